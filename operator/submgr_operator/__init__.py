@@ -1,0 +1,1 @@
+"""The Kubernetes operator: resources, reconcilers, facades and the command line."""

@@ -1,0 +1,1 @@
+"""The RIC side of subscription management. Nothing here knows Kubernetes."""
