@@ -1,0 +1,3 @@
+from submgr_operator.cli import main
+
+main()

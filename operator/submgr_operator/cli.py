@@ -1,0 +1,69 @@
+"""The `submgr` command. Each command imports what it needs only when it runs."""
+
+import os
+from collections.abc import Callable, Coroutine
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from submgr_lab import cli as lab
+
+app = typer.Typer(
+    help="O-RAN Subscription Manager and A1 policy service as Kubernetes operators.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app.add_typer(lab.lab, name="lab")
+
+Bind = Annotated[str, typer.Option(help="Address to listen on.")]
+Namespace = Annotated[
+    str,
+    typer.Option(
+        "--namespace",
+        "-n",
+        envvar="POD_NAMESPACE",
+        help="Where the Lease and the resources that the service creates live. Default: the pod's or the context's.",
+        show_default=False,
+    ),
+]
+
+
+def _port(text: str) -> Any:
+    return typer.Option(min=1, max=65535, help=text)
+
+
+def _execute(job: Callable[[], Coroutine[Any, Any, int | None]]) -> None:
+    """Run a command; what the user can mend ends it with one line and status 1."""
+    import uvloop
+
+    from submgr_operator.kube.api import ApiError, NoCredentials
+    from submgr_operator.process.config_file import ConfigError
+
+    try:
+        code = uvloop.run(job())
+    except (ConfigError, NoCredentials, ApiError) as error:
+        typer.echo(f"submgr: {error}", err=True)
+        code = 1
+    raise typer.Exit(code or 0)
+
+
+@app.command()
+def run(
+    config: Annotated[
+        Path | None, typer.Option("--config", "-f", envvar="CFG_FILE", help="The Go submgr's config file.")
+    ] = None,
+    bind: Bind = "",
+    rest_port: Annotated[int, _port("The xApps' subscription API.")] = 8088,
+    ops_port: Annotated[int, _port("Health, metrics and operations.")] = 8080,
+    namespace: Namespace = "",
+) -> None:
+    """Run the operator with its facades. The RMR ports come from the config file and RMR_* variables."""
+    from submgr_operator.service import Options, serve
+
+    _execute(lambda: serve(Options(config, bind, rest_port, ops_port, namespace), os.environ))
+
+
+def main() -> None:
+    app(prog_name="submgr")

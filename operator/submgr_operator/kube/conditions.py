@@ -1,0 +1,44 @@
+"""The Ready, Reconciling and Stalled conditions, as Flux, Argo CD and `kubectl wait` read them."""
+
+from datetime import UTC, datetime
+from enum import Enum
+from typing import NamedTuple
+
+from submgr_operator.kube.api import Json
+
+_LONGEST_MESSAGE = 1024
+
+
+class Health(Enum):
+    READY = "Ready"
+    RECONCILING = "Reconciling"
+    """Not there yet, and being worked on."""
+    STALLED = "Stalled"
+    """Will not get there until something changes."""
+
+
+class Verdict(NamedTuple):
+    health: Health
+    reason: str
+    message: str
+
+
+def timestamp() -> str:
+    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def conditions(verdict: Verdict, generation: int, previous: list[Json]) -> list[Json]:
+    """Ready, plus Reconciling or Stalled while one of them is true. An unchanged verdict gives an equal list."""
+    states = {"Ready": "True"} if verdict.health is Health.READY else {"Ready": "False", verdict.health.value: "True"}
+    since = {(old.get("type"), old.get("status")): old.get("lastTransitionTime") for old in previous}
+    return [
+        {
+            "type": name,
+            "status": state,
+            "reason": verdict.reason,
+            "message": verdict.message[:_LONGEST_MESSAGE],
+            "observedGeneration": generation,
+            "lastTransitionTime": since.get((name, state)) or timestamp(),
+        }
+        for name, state in states.items()
+    ]

@@ -1,0 +1,106 @@
+"""Leader election on a Lease. Expiry is judged by how long the Lease has been seen unchanged, never by
+comparing clocks of different machines."""
+
+import asyncio
+import contextlib
+import logging
+import math
+import time
+from datetime import UTC, datetime
+
+from submgr_operator.kube.api import Api, ApiError, Json, Kind
+
+log = logging.getLogger(__name__)
+LEASE = Kind("Lease", "leases", "coordination.k8s.io/v1")
+
+DURATION = 10
+_SPEAK_FOR = 8.0  # counted from before the renewal was sent, so we are silent well before anyone takes over
+_RENEW_EVERY = 2.0
+_LOOK_EVERY = 0.4
+
+
+class Lease:
+    def __init__(self, api: Api, namespace: str, name: str, identity: str) -> None:
+        self.identity = identity
+        self._api = api
+        self._key = (namespace, name)
+        self._stored: Json = {}
+        self._unchanged_since = 0.0
+        self._held_until = -math.inf
+
+    def held(self) -> bool:
+        """Asked right before anything is sent, so that a process waking from a long pause says nothing."""
+        return time.monotonic() < self._held_until
+
+    async def try_acquire(self) -> bool:
+        try:
+            await self._read()
+            spec = self._stored.get("spec", {})
+            expired = time.monotonic() - self._unchanged_since > spec.get("leaseDurationSeconds", DURATION)
+            if expired or spec.get("holderIdentity", "") in ("", self.identity):
+                await self._write(self.identity)
+        except ApiError as error:
+            if error.status == 404:
+                log.error("cannot create the Lease: %s", error)
+                await asyncio.sleep(5)
+        return self.held()
+
+    async def acquire(self) -> None:
+        while not self.held() and not await self.try_acquire():
+            await asyncio.sleep(_LOOK_EVERY)
+
+    async def keep(self) -> None:
+        """Renew the Lease; returns when it is lost."""
+        pause = _RENEW_EVERY
+        while self.held():
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(self._held_until - time.monotonic()):
+                    await asyncio.sleep(pause)
+                    pause = _RENEW_EVERY if await self._renew() else _LOOK_EVERY
+
+    async def release(self) -> None:
+        if self.held():
+            self._held_until = -math.inf
+            with contextlib.suppress(ApiError):
+                await self._read()  # a renewal may have been cut off after it landed
+                if self._stored.get("spec", {}).get("holderIdentity") == self.identity:
+                    await self._write("")
+
+    async def _renew(self) -> bool:
+        try:
+            if self.held():
+                await self._write(self.identity)
+        except ApiError as error:
+            if error.status in (404, 409):
+                with contextlib.suppress(ApiError):
+                    await self._read()
+                if self._stored.get("spec", {}).get("holderIdentity", self.identity) != self.identity:
+                    self._held_until = -math.inf
+            return False
+        return True
+
+    async def _read(self) -> None:
+        try:
+            found = await self._api.get(LEASE.path(*self._key), 3.0)
+        except ApiError as error:
+            if error.status != 404:
+                raise
+            # A deleted Lease may still have a holder, who gets the usual time to notice.
+            found = {"spec": self._stored["spec"]} if self._stored else {}
+        if found != self._stored:
+            self._stored, self._unchanged_since = found, time.monotonic()
+
+    async def _write(self, holder: str) -> None:
+        started, stamp = time.monotonic(), datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+        old = self._stored.get("spec", {})
+        spec = {**old, "holderIdentity": holder, "leaseDurationSeconds": DURATION, "renewTime": stamp}
+        if holder and holder != old.get("holderIdentity"):
+            spec |= {"acquireTime": stamp, "leaseTransitions": old.get("leaseTransitions", -1) + 1}
+        method, path = (
+            ("PUT", LEASE.path(*self._key)) if "metadata" in self._stored else ("POST", LEASE.path(self._key[0]))
+        )
+        body = {**LEASE.new(*self._key), **self._stored, "spec": spec}
+        self._stored = await self._api.request(method, path, body, timeout=3.0, fenced=False)
+        self._unchanged_since = time.monotonic()
+        if holder:
+            self._held_until = started + _SPEAK_FOR

@@ -1,0 +1,134 @@
+"""One replica of a service: it keeps its caches warm, and leads whenever it holds the Lease."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import signal
+import socket
+import time
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from typing import Any
+
+from submgr_core.work import backoff
+from submgr_operator.kube.api import GROUP, Api, ApiError, Kind
+from submgr_operator.kube.informer import Informer
+from submgr_operator.kube.lease import Lease
+
+log = logging.getLogger(__name__)
+POD = Kind("Pod", "pods", "v1")
+LEADER_LABEL = f"{GROUP}/leader"
+DRAIN_SECONDS = 10.0
+
+
+class Replica:
+    """`service` names the Lease and is the value of the leader's pod label. `address` is where this replica listens."""
+
+    def __init__(
+        self, api: Api, service: str, namespace: str, address: str, informers: Sequence[Informer[Any]]
+    ) -> None:
+        self._api = api
+        self._service = service
+        # Compose set-ups define POD_NAME too, without there being a pod.
+        self._pod = (
+            os.environ.get("POD_NAME", "") if {"KUBERNETES_SERVICE_HOST", "POD_NAMESPACE"} & set(os.environ) else ""
+        )
+        self._pod_namespace = os.environ.get("POD_NAMESPACE") or api.namespace
+        self._informers = informers
+        self._label = asyncio.Event()
+        self._serving = False
+        self.stopping = asyncio.Event()
+        self.lease = Lease(api, namespace, service, os.environ.get("POD_NAME") or f"{socket.gethostname()}/{address}")
+        api.may_write = self.lease.held
+
+    @property
+    def ready(self) -> bool:
+        """A standby is ready too, or a rollout would never finish."""
+        return all(informer.synced for informer in self._informers)
+
+    @property
+    def stuck(self) -> list[str]:
+        return [informer.kind.name for informer in self._informers if informer.stuck]
+
+    async def run(self, lead: Callable[[], Awaitable[None]], *background: Coroutine[Any, Any, None]) -> None:
+        """Run until SIGTERM. `lead` starts with complete caches, calls `serving` once it can take requests, and
+        returns after `stopping` is set and its work in flight is done. It is cancelled when the Lease is lost, and
+        called afresh when that is won again. If any part dies, this raises and the process ends."""
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, self.stopping.set)
+        # Trying first lets a lone replica use its first listing instead of needing a second.
+        since = time.monotonic() if await self.lease.try_acquire() else None
+        watches = (informer.run() for informer in self._informers)
+        await first_of(self._terms(lead, since), self._keep_label(), *watches, *background)
+        await self.lease.release()
+
+    def serving(self) -> None:
+        log.info("leading", extra={"identity": self.lease.identity})
+        self._serving = True
+        self._label.set()
+
+    async def _terms(self, lead: Callable[[], Awaitable[None]], since: float | None) -> None:
+        while not self.stopping.is_set():
+            if since is None:
+                log.info("standing by", extra={"identity": self.lease.identity})
+                self._label.set()
+                await first_of(self.lease.acquire(), self.stopping.wait())
+                since = time.monotonic()
+            if self.lease.held():
+                await first_of(self.lease.keep(), self._term(lead, since), self._drain_limit())
+            self._serving, since = False, None
+            if not self.stopping.is_set():
+                log.warning("lost the Lease; stopped sending", extra={"identity": self.lease.identity})
+
+    async def _term(self, lead: Callable[[], Awaitable[None]], since: float) -> None:
+        async def read() -> None:
+            await asyncio.gather(*(informer.read_since(since) for informer in self._informers))
+
+        await first_of(read(), self.stopping.wait())
+        if not self.stopping.is_set():
+            await lead()
+
+    async def _drain_limit(self) -> None:
+        await self.stopping.wait()
+        await asyncio.sleep(DRAIN_SECONDS)
+
+    async def _keep_label(self) -> None:
+        """The Services select the leader's pod by a label. A leader that died cannot remove its own."""
+        failures = 0
+        while True:
+            await self._label.wait()
+            self._label.clear()
+            try:
+                if self._pod:
+                    await self._move_label()
+                failures = 0
+            except ApiError:
+                failures += 1
+                await asyncio.sleep(backoff(failures, first=0.2))
+                self._label.set()
+
+    async def _move_label(self) -> None:
+        async def label(pod: str, value: str | None) -> None:
+            patch = {"metadata": {"labels": {LEADER_LABEL: value}}}
+            await self._api.request("PATCH", POD.path(self._pod_namespace, pod), patch, fenced=value is not None)
+
+        pods = await self._api.get(POD.path(self._pod_namespace), labelSelector=f"{LEADER_LABEL}={self._service}")
+        for name in (pod["metadata"]["name"] for pod in pods["items"]):
+            if (name == self._pod) != (self._serving and self.lease.held()):
+                await label(name, None)
+        if self._serving:
+            await label(self._pod, self._service)
+
+
+async def first_of(*jobs: Coroutine[Any, Any, object]) -> None:
+    """Run the jobs until one ends, then cancel the rest and wait for them. An error in any of them is raised."""
+    tasks = [asyncio.create_task(job) for job in jobs]
+    try:
+        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
+    for task in tasks:
+        with contextlib.suppress(asyncio.CancelledError):
+            task.result()

@@ -1,0 +1,56 @@
+"""Serving HTTP: a listener, and the health and metrics routes of both services."""
+
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager
+
+from aiohttp import web
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from submgr_core import problems
+from submgr_operator.process.config_file import ConfigError
+from submgr_operator.process.replica import Replica
+
+
+@asynccontextmanager
+async def listening(app: web.Application, bind: str, port: int) -> AsyncIterator[None]:
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1.0)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, bind, port, backlog=1024).start()
+        except OSError as error:
+            raise ConfigError(f"cannot listen on {bind}:{port}: {error.strerror}") from None
+        yield
+    finally:
+        await runner.cleanup()
+
+
+class Probes(Collector):
+    """Handlers for liveness, readiness and metrics. A service registers its own metrics in `registry`."""
+
+    def __init__(self, replica: Replica, more_metrics: Callable[[], str] = str) -> None:
+        self._replica = replica
+        self._more_metrics = more_metrics
+        self.registry = CollectorRegistry()
+        self.registry.register(self)
+        ProcessCollector(registry=self.registry)
+
+    async def alive(self, _: web.Request) -> web.Response:
+        stuck = self._replica.stuck
+        return web.Response(status=503, text=f"the watch on {', '.join(stuck)} is dead") if stuck else web.Response()
+
+    async def ready(self, _: web.Request) -> web.Response:
+        return web.Response() if self._replica.ready else web.Response(status=503, text="still reading the resources")
+
+    async def metrics(self, _: web.Request) -> web.Response:
+        body = self._more_metrics().encode() + generate_latest(self.registry)
+        return web.Response(body=body, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
+
+    def collect(self) -> Iterator[Metric]:
+        yield GaugeMetricFamily("submgr_leader", "1 on the replica that holds the Lease.", self._replica.lease.held())
+        faults = CounterMetricFamily("submgr_problems", "Bad input and unreachable peers, by kind.", labels=["kind"])
+        for kind, count in problems.counts.items():
+            faults.add_metric([kind], count)
+        yield faults
