@@ -1,0 +1,50 @@
+"""The E2AP subscription messages as frozen values, and their aligned-PER codec."""
+
+from submgr_core.e2ap.cause import Cause
+from submgr_core.e2ap.codec import Codec, RequiredForm
+from submgr_core.e2ap.messages import (
+    TIMES_TO_WAIT,
+    Action,
+    ActionType,
+    DeleteFailure,
+    DeleteRequest,
+    DeleteRequired,
+    DeleteResponse,
+    Diagnostics,
+    E2apError,
+    ErrorIndication,
+    FaultyIe,
+    Indication,
+    Message,
+    RefusedAction,
+    RequiredDelete,
+    SubscriptionFailure,
+    SubscriptionRequest,
+    SubscriptionResponse,
+    SubsequentAction,
+)
+
+__all__ = [
+    "TIMES_TO_WAIT",
+    "Action",
+    "ActionType",
+    "Cause",
+    "Codec",
+    "DeleteFailure",
+    "DeleteRequest",
+    "DeleteRequired",
+    "DeleteResponse",
+    "Diagnostics",
+    "E2apError",
+    "ErrorIndication",
+    "FaultyIe",
+    "Indication",
+    "Message",
+    "RefusedAction",
+    "RequiredDelete",
+    "RequiredForm",
+    "SubscriptionFailure",
+    "SubscriptionRequest",
+    "SubscriptionResponse",
+    "SubsequentAction",
+]
