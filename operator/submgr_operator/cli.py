@@ -65,5 +65,48 @@ def run(
     _execute(lambda: serve(Options(config, bind, rest_port, ops_port, namespace), os.environ))
 
 
+@app.command()
+def a1(
+    config: Annotated[
+        Path | None, typer.Option("--config", "-f", help="The Policy Agent's application_configuration.json.")
+    ] = None,
+    bind: Bind = "",
+    port: Annotated[int, _port("The REST APIs, health and metrics.")] = 8081,
+    namespace: Namespace = "",
+    supervision_interval: Annotated[
+        float, typer.Option(min=0.05, max=86400, metavar="SECONDS", help="Time between two checks of a RIC.")
+    ] = 60,
+    ca_file: Annotated[
+        Path | None, typer.Option(help="PEM authorities for HTTPS to RICs, controllers and the Message Router.")
+    ] = None,
+    callback_host: Annotated[
+        list[str] | None,
+        typer.Option(help="A name, pattern or network that callbacks may go to; repeat it. Default: any host."),
+    ] = None,
+    remove_foreign_policies: Annotated[
+        bool, typer.Option("--remove-foreign-policies", help="Delete policies in the RICs that no A1Policy describes.")
+    ] = False,
+    allow_config_changes: Annotated[
+        bool, typer.Option("--allow-config-changes", help="Accept PUT /a1-policy/v2/configuration.")
+    ] = False,
+) -> None:
+    """Run the A1 policy service for the resources of one namespace."""
+    from submgr_operator.a1.options import Options
+    from submgr_operator.a1.service import serve
+
+    options = Options(
+        config=config,
+        bind=bind,
+        port=port,
+        namespace=namespace,
+        supervision_interval=supervision_interval,
+        ca_file=ca_file,
+        callback_hosts=tuple(callback_host or ()),
+        remove_foreign_policies=remove_foreign_policies,
+        allow_config_changes=allow_config_changes,
+    )
+    _execute(lambda: serve(options))
+
+
 def main() -> None:
     app(prog_name="submgr")
