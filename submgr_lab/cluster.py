@@ -203,6 +203,15 @@ class ControlPlane(Cluster):
             }
         )
 
+    @staticmethod
+    def wrote(kubeconfig: Path) -> bool:
+        """Whether a file is empty or holds only a control plane's kubeconfig, so that replacing it loses nothing."""
+        try:
+            config = yaml.safe_load(kubeconfig.read_bytes())
+            return config is None or [cluster["name"] for cluster in config["clusters"]] == ["submgr-lab"]
+        except (yaml.YAMLError, LookupError, TypeError):
+            return False
+
     def stop_api_server(self) -> None:
         """End it at once, as a crash would: an orderly end waits a minute for open watches."""
         if child := self._children.pop("kube-apiserver", None):

@@ -54,7 +54,7 @@ class RnibSource:
             except (RedisError, OSError) as error:
                 on_health(f"cannot read Redis at {self._sdl.shard(NAMESPACE)}: {str(error) or 'no answer'}")
             finally:
-                await events.aclose()  # type: ignore[no-untyped-call]
+                await events.aclose()
                 await redis.aclose()
             roster.distrust()
             await asyncio.sleep(min(self._interval, 0.5))
@@ -74,7 +74,7 @@ class _Reader:
         await self._catch_up()
 
     async def read_all(self) -> None:
-        members: set[Any] = await self._redis.sunion([key(NAMESPACE, "GNB"), key(NAMESPACE, "ENB")])  # type: ignore[assignment]
+        members: set[Any] = await self._redis.sunion([key(NAMESPACE, "GNB"), key(NAMESPACE, "ENB")])
         self._members = {each: self._members[each] if each in self._members else self._name(each) for each in members}
         self._present.clear()
         # E2 Manager updates a set by a remove and an add, so a known node may be missing from it for a moment.

@@ -73,7 +73,7 @@ class SdlConfig:
                 await super().aclose(close_connection_pool)
                 await sentinel.sentinels[0].aclose()
 
-        sentinel = Sentinel([(shard.host, shard.port)], sentinel_kwargs=options, **options)  # type: ignore[no-untyped-call]
+        sentinel = Sentinel([(shard.host, shard.port)], sentinel_kwargs=options, **options)
         client: Redis = sentinel.master_for(shard.master_name, redis_class=ThroughSentinel)
         return client
 

@@ -1,0 +1,147 @@
+"""`submgr lab`: the local control plane and the simulated RIC, each in the foreground until SIGTERM or Ctrl-C."""
+
+import signal
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from submgr_lab import LabError
+
+if TYPE_CHECKING:
+    from submgr_lab.ric import Ric
+
+lab = typer.Typer(help="A local Kubernetes control plane and a simulated RIC.", no_args_is_help=True)
+
+Bind = Annotated[str, typer.Option(help="The address to listen on.")]
+Advertise = Annotated[str | None, typer.Option(help="The name or address that others reach this process by.")]
+
+
+def _port(help: str) -> Any:
+    return typer.Option(help=help, min=1, max=65535)
+
+
+@lab.command()
+def cluster(
+    write_kubeconfig: Annotated[
+        Path, typer.Option(help="This file appears when the cluster is ready.", dir_okay=False)
+    ],
+    data_dir: Annotated[Path | None, typer.Option(help="Keep resources, keys and port here.", file_okay=False)] = None,
+    bind: Bind = "127.0.0.1",
+    advertise: Advertise = None,
+    port: Annotated[int | None, _port("The API server's port; a free one by default.")] = None,
+) -> None:
+    """Run etcd, kube-apiserver and the controller manager, with the CRDs installed."""
+    import time
+
+    from submgr_lab.cluster import ControlPlane
+    from submgr_lab.files import write_private
+
+    with _foreground(), ExitStack() as cleanup:
+        if write_kubeconfig.exists() and not ControlPlane.wrote(write_kubeconfig):
+            raise LabError(f"{write_kubeconfig} exists and was not written by this command. Choose another path")
+        write_kubeconfig.parent.mkdir(parents=True, exist_ok=True)
+        write_kubeconfig.unlink(missing_ok=True)
+        plane = cleanup.enter_context(ControlPlane(data_dir, bind=bind, advertise=advertise, port=port))
+        cleanup.callback(write_kubeconfig.unlink, missing_ok=True)
+        write_private(write_kubeconfig, plane.kubeconfig_text())
+        typer.echo(f"The API server is ready at {plane.server}\nexport KUBECONFIG={write_kubeconfig.absolute()}")
+        while True:
+            plane.check()
+            time.sleep(1)
+
+
+@lab.command()
+def ric(
+    nodes: Annotated[int, typer.Option(help="How many E2 nodes are connected at the start.", min=0, max=100_000)] = 3,
+    xapp: Annotated[
+        list[str] | None, typer.Option(help="An xApp's RMR address to register; may be repeated.", metavar="HOST:PORT")
+    ] = None,
+    submgr: Annotated[str, typer.Option(help="submgr's RMR address.", metavar="HOST:PORT")] = "127.0.0.1:4560",
+    submgr_control_port: Annotated[int, _port("Where submgr takes route tables.")] = 4561,
+    submgr_rest_port: Annotated[int, _port("submgr's REST port.")] = 8088,
+    redis: Annotated[
+        str | None, typer.Option(help="Write node state to the Redis at HOST:PORT, or `start` one on loopback.")
+    ] = None,
+    write_config: Annotated[
+        Path | None, typer.Option(help="Write submgr's config file here instead of printing it.", dir_okay=False)
+    ] = None,
+    stub: Annotated[bool, typer.Option(help="Use a stub Routing Manager and a static route table.")] = False,
+    bind: Bind = "127.0.0.1",
+    advertise: Advertise = None,
+    e2term_port: Annotated[int, _port("E2 Termination's RMR port.")] = 38000,
+    rtmgr_port: Annotated[int, _port("Routing Manager's REST port.")] = 3800,
+    rtmgr_rmr_port: Annotated[int, _port("Routing Manager's RMR port.")] = 4562,
+    e2mgr_port: Annotated[int, _port("E2 Manager's REST port.")] = 3801,
+    control_port: Annotated[int, _port("The port of the API that scripts the simulator.")] = 3802,
+) -> None:
+    """Run E2 Termination with nodes, Routing Manager and E2 Manager, all simulated."""
+    import uvloop
+
+    from submgr_lab.redis import RedisServer
+    from submgr_lab.ric import Ports, Ric
+    from submgr_lab.ric.service import split_address
+
+    with _foreground(), ExitStack() as cleanup:
+        dbaas = None
+        if redis == "start":
+            dbaas = cleanup.enter_context(RedisServer()).env
+        elif redis:
+            redis_host, redis_port = split_address(redis)
+            dbaas = {"DBAAS_SERVICE_HOST": redis_host, "DBAAS_SERVICE_PORT": str(redis_port)}
+        ports = Ports(e2term_port, rtmgr_port, rtmgr_rmr_port, e2mgr_port)
+        simulator = Ric(nodes, dbaas, stub=stub, bind=bind, host=advertise, ports=ports)
+        simulator.submgr.add(*split_address(submgr), submgr_control_port, submgr_rest_port)
+        for address in xapp or ():
+            simulator.register(address, f"{split_address(address)[0]}:4561")
+        uvloop.run(_serve(simulator, control_port, write_config))
+
+
+async def _serve(ric: "Ric", control_port: int, config_file: Path | None) -> None:
+    import asyncio
+
+    import yaml
+
+    from submgr_lab.files import write_private
+    from submgr_lab.ric.control import ControlApi
+    from submgr_lab.ric.web import Listener
+
+    stopping = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+    control = Listener(ric.bind, control_port, ControlApi(ric).answer)
+    async with ric:
+        await control.start()
+        replica = ric.submgr.replicas[0]
+        config = yaml.safe_dump(ric.submgr_config(replica))
+        if config_file:
+            write_private(config_file, config)
+        else:
+            typer.echo(f"# submgr-config.yaml\n{config}")
+        variables = " ".join(f"{name}={value}" for name, value in ric.submgr_env(replica).items())
+        typer.echo(f"{len(ric.nodes)} nodes are connected: curl http://{ric.host}:{control_port}/nodes")
+        typer.echo(f"Start the operator with:\n  {variables} submgr run -f {config_file or 'submgr-config.yaml'}")
+        await stopping.wait()
+        await control.stop()
+
+
+@contextmanager
+def _foreground() -> Iterator[None]:
+    """Turn the first SIGTERM or Ctrl-C into an orderly end, and a failure into one message."""
+
+    def interrupt(*_: object) -> None:
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda *_: None)
+        raise KeyboardInterrupt
+
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, interrupt)
+    try:
+        yield
+    except KeyboardInterrupt:
+        pass
+    except (LabError, ValueError, OSError) as error:
+        typer.echo(f"Error: {error}", err=True)
+        raise typer.Exit(1) from None

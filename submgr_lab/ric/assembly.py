@@ -1,0 +1,195 @@
+"""The simulated parts wired together, and the config and variables that point a Subscription Manager at them."""
+
+import tempfile
+import time
+from collections.abc import Iterable, Mapping
+from contextlib import AsyncExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+from submgr_core.e2ap import Codec
+from submgr_core.nodes import Connection, Node, RanFunction
+from submgr_core.nodes.sdl import SdlConfig
+from submgr_lab.files import write_private
+from submgr_lab.process import free_port
+from submgr_lab.redis import RedisServer
+from submgr_lab.ric import kpm
+from submgr_lab.ric.e2mgr import E2Manager
+from submgr_lab.ric.e2term import E2Termination
+from submgr_lab.ric.node import E2Node
+from submgr_lab.ric.rtmgr import RoutingManager
+from submgr_lab.ric.service import Replica, Service
+from submgr_lab.ric.xapp import Xapp
+
+
+def node_name(index: int) -> str:
+    return f"gnbd_001_001_{0xAA + index:06x}_0"
+
+
+def default_functions() -> tuple[RanFunction, ...]:
+    """Only KPM has a definition; a node takes any bytes for the others."""
+    return (
+        RanFunction(1, "1.3.6.1.4.1.53148.1.1.2.1", 1),  # E2SM-NI
+        kpm.function(2),
+        RanFunction(3, "1.3.6.1.4.1.53148.1.1.2.3", 1),  # E2SM-RC
+    )
+
+
+@dataclass(frozen=True, slots=True)
+class Ports:
+    e2term: int = field(default_factory=free_port)
+    rtmgr: int = field(default_factory=free_port)
+    rtmgr_rmr: int = field(default_factory=free_port)
+    e2mgr: int = field(default_factory=free_port)
+
+
+class Ric:
+    """`async with Ric(nodes=3) as ric`. `nodes` is a count or names; `host` is the name that others reach it by.
+
+    `redis` is a server of the lab, or the DBAAS_* variables of another. Without it, only E2 Manager's REST API
+    tells the nodes' state.
+    """
+
+    def __init__(
+        self,
+        nodes: int | Iterable[str] = 3,
+        redis: RedisServer | Mapping[str, str] | None = None,
+        *,
+        indications: bool = True,
+        stub: bool = False,
+        e2ap_version: int = 2,
+        bind: str = "127.0.0.1",
+        host: str | None = None,
+        ports: Ports | None = None,
+    ) -> None:
+        self._first_nodes = [node_name(index) for index in range(nodes)] if isinstance(nodes, int) else list(nodes)
+        self._dbaas = redis.env if isinstance(redis, RedisServer) else dict(redis or {})
+        self._indications = indications
+        self.bind, self.host = bind, host or ("127.0.0.1" if bind == "0.0.0.0" else bind)
+        self.ports = ports = ports or Ports()
+        self.codec = Codec(e2ap_version)
+        self.node: dict[str, E2Node] = {}
+        """The nodes by name."""
+        self.nodes: list[E2Node] = []
+        self.xapps: list[Xapp] = []
+        self.submgr = Service()
+        self.e2term = E2Termination(bind, self.host, ports.e2term, self.submgr, self.node)
+        rtmgr_ports = ports.rtmgr, ports.rtmgr_rmr
+        self.rtmgr = RoutingManager(bind, self.host, rtmgr_ports, self.submgr, self.e2term.address, stub)
+        self.e2mgr = E2Manager(bind, ports.e2mgr, SdlConfig.from_env(self._dbaas) if self._dbaas else None)
+        self.submgr.on_change = self.e2term.on_start = self._spread_routes
+        self._cleanup = AsyncExitStack()
+
+    async def __aenter__(self) -> Self:
+        async with AsyncExitStack() as cleanup:
+            self._seed = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="submgr-ric-")), "routes.rt")
+            for part in (self.e2term, self.rtmgr, self.e2mgr):
+                cleanup.push_async_callback(part.stop)
+                await part.start()
+            await self.add_nodes(self._first_nodes)
+            self._cleanup = cleanup.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        for node in self.nodes:
+            node.close()
+        await self._cleanup.aclose()
+
+    @property
+    def indications(self) -> bool:
+        return self._indications
+
+    @indications.setter
+    def indications(self, on: bool) -> None:
+        self._indications = on
+        for node in self.nodes:
+            node.indicating = on
+
+    @property
+    def subscriptions(self) -> set[tuple[str, int]]:
+        """The node name and instance id of everything that any node runs."""
+        return {(node.name, id) for node in self.nodes for id in node.subscriptions}
+
+    async def add_node(
+        self, name: str | None = None, *, connected: bool = True, functions: Iterable[RanFunction] | None = None
+    ) -> E2Node:
+        """A name that starts with `enb` makes an eNB, whose record lists no functions."""
+        if name is None:
+            name = next(name for name in map(node_name, range(len(self.nodes) + 1)) if name not in self.node)
+        return (await self.add_nodes([name], connected=connected, functions=functions))[0]
+
+    async def add_nodes(
+        self, names: list[str], *, connected: bool = True, functions: Iterable[RanFunction] | None = None
+    ) -> list[E2Node]:
+        for name in names:
+            if name in self.node or not 0 < len(name.encode()) < 32 or any(c.isspace() or c in "|\0" for c in name):
+                raise ValueError(f"the node name {name!r} is taken, or is not 1 to 31 bytes without blanks and '|'")
+        offered = default_functions() if functions is None else tuple(functions)
+        connection = Connection.CONNECTED if connected else Connection.DISCONNECTED
+        added = []
+        for name in dict.fromkeys(names):
+            kind, nb_id = "ENB" if name.startswith("enb") else "GNB", f"{0xAA + len(self.nodes):022b}"
+            state = Node(name, connection, time.time_ns(), kind, "00F110", nb_id, offered if kind == "GNB" else ())
+            node = self.node[name] = E2Node(state, self.codec, self.e2term.from_node, self.e2mgr.record)
+            node.indicating = self._indications
+            self.nodes.append(node)
+            self.rtmgr.routes.nodes.append(name)
+            added.append(node)
+        self._spread_routes()
+        await self.rtmgr.settled()
+        await self.e2mgr.record(*(node.state for node in added))
+        return added
+
+    async def remove_node(self, name: str) -> None:
+        """Disconnect a node and delete its record."""
+        await self.node[name].disconnect()
+        self.nodes.remove(self.node.pop(name))
+        self.rtmgr.routes.nodes.remove(name)
+        await self.e2mgr.delete(name)
+
+    async def xapp(self, registered: bool = True, port: int | None = None, http_port: int | None = None) -> Xapp:
+        xapp = Xapp(self.bind, self.host, (port or free_port(), http_port or free_port()), self.submgr, self.codec)
+        self._cleanup.push_async_callback(xapp.stop)
+        await xapp.start()
+        self.xapps.append(xapp)
+        if registered:
+            self.register(xapp.address, xapp.address)
+        return xapp
+
+    def register(self, xapp: str, control: str | None = None) -> None:
+        """Make an xApp's RMR address known to Routing Manager, or put it in the static table."""
+        self.rtmgr.register(xapp, control)
+        self._spread_routes()
+
+    def submgr_config(self, replica: Replica) -> dict[str, Any]:
+        """The Helm chart's config file, with this RIC's addresses."""
+        controls: dict[str, Any] = {
+            "e2tSubReqTimeout_ms": 2000,
+            "e2tSubDelReqTime_ms": 2000,
+            "e2tMaxSubReqTryCount": 2,
+            "e2tMaxSubDelReqTryCount": 2,
+            "checkE2State": "true",
+        }
+        if not self._dbaas:
+            controls |= {"nodeSource": "e2mgr", "e2mgrUrl": f"http://{self.host}:{self.ports.e2mgr}"}
+        if not self.rtmgr.stub:
+            controls["routeTableSource"] = self.rtmgr.rmr.address
+        return {
+            "logger": {"level": 3},
+            "rmr": {"protPort": f"tcp:{replica.rmr_port}", "maxSize": 8192},
+            "rtmgr": {"hostAddr": self.host, "port": self.ports.rtmgr, "baseUrl": "/ric/v1"},
+            "controls": controls,
+        }
+
+    def submgr_env(self, replica: Replica) -> dict[str, str]:
+        env = {"RMR_SRC_ID": replica.host, "RMR_RTG_SVC": str(replica.control_port), **self._dbaas}
+        return env | ({"RMR_SEED_RT": str(self._seed)} if self.rtmgr.stub else {})
+
+    def _spread_routes(self) -> None:
+        if not self.rtmgr.stub:
+            self.rtmgr.push()
+        elif hasattr(self, "_seed"):
+            table = self.rtmgr.routes.static_table()
+            write_private(self._seed, table)
+            self.e2term.table.seed(table)

@@ -1,0 +1,264 @@
+"""One E2 node: it answers in order, holds subscriptions for one connection, and misbehaves as its script says."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Awaitable, Callable, Coroutine, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from submgr_core import e2ap
+from submgr_core.e2ap import ActionType, Cause
+from submgr_core.nodes import Connection, Node
+from submgr_core.rmr import Frame
+from submgr_lab.ric import kpm
+from submgr_lab.ric.history import History
+
+# E2 Termination has no type for a Delete Failure and sends it as a Subscription Failure.
+_TYPES: dict[type, int] = {
+    e2ap.SubscriptionResponse: 12011,
+    e2ap.SubscriptionFailure: 12012,
+    e2ap.DeleteResponse: 12021,
+    e2ap.DeleteFailure: 12012,
+    e2ap.DeleteRequired: 12023,
+    e2ap.ErrorIndication: 12006,
+    e2ap.Indication: 12050,
+}
+Request = e2ap.SubscriptionRequest | e2ap.DeleteRequest
+
+
+@dataclass(slots=True)
+class Script:
+    """How a node misbehaves. Causes are text, such as `ricRequest/action-not-supported`."""
+
+    delay: float = 0.0
+    """Seconds before a request takes effect and is answered."""
+    silent: bool = False
+    drop_requests: int = 0
+    """So many of the next requests are lost before they take effect."""
+    drop_answers: int = 0
+    """So many of the next requests take effect, but their answers are lost."""
+    refuse: str | None = None
+    refuse_deletes: str | None = None
+    not_admitted: dict[int, str] = field(default_factory=dict)
+    """Causes by action id."""
+    error_indication: str | None = None
+    """Answer subscription requests with an Error Indication of this cause."""
+    duplicate_cause: str = "ricRequest/duplicate-action"
+    answer_as: str | None = None
+    """The node name that answers seem to come from."""
+    crash_after_subscribe: float | None = None
+    """Drop the connection after each subscription, and come back after so many seconds."""
+
+
+@dataclass(frozen=True, slots=True)
+class Received:
+    message: e2ap.Message | None
+    """None if the bytes do not decode."""
+    frame: Frame
+    time: float
+
+    @property
+    def raw(self) -> bytes:
+        return self.frame.payload
+
+
+class E2Node:
+    def __init__(
+        self,
+        state: Node,
+        codec: e2ap.Codec,
+        uplink: Callable[[str, int, bytes, int | None], None],
+        record: Callable[[Node], Awaitable[None]],
+    ) -> None:
+        self.state, self.name = state, state.name
+        self._codec, self._uplink, self._record = codec, uplink, record
+        self.script = Script()
+        self.subscriptions: dict[int, e2ap.SubscriptionRequest] = {}
+        """What it runs, by instance id; only admitted actions."""
+        self.received: History[Received] = History()
+        self.duplicates: History[int] = History()
+        self.most_outstanding = 0
+        self._indicating = False
+        self._waiting: deque[tuple[float, Request]] = deque()
+        self._next: asyncio.TimerHandle | None = None
+        self._reports: dict[int, asyncio.TimerHandle] = {}
+        self._sequence = 0
+        self._comeback: asyncio.Task[None] | None = None
+
+    @property
+    def requests(self) -> list[e2ap.SubscriptionRequest]:
+        return [each.message for each in self.received if isinstance(each.message, e2ap.SubscriptionRequest)]
+
+    @property
+    def deletes(self) -> list[e2ap.DeleteRequest]:
+        return [each.message for each in self.received if isinstance(each.message, e2ap.DeleteRequest)]
+
+    @property
+    def outstanding(self) -> int:
+        return len(self._waiting)
+
+    @property
+    def indicating(self) -> bool:
+        """Whether reports are sent at their trigger's period."""
+        return self._indicating
+
+    @indicating.setter
+    def indicating(self, on: bool) -> None:
+        self._indicating = on
+        for id in self.subscriptions:
+            self._schedule_report(id)
+
+    def heal(self) -> None:
+        self.script = Script()
+
+    async def connect(self) -> None:
+        """Run E2 Setup. On a connected node this is the repeated setup, which causes no event."""
+        await self._record(self._become(Connection.CONNECTED))
+
+    repeat_setup = connect
+
+    async def disconnect(self) -> None:
+        await self._record(self._become(Connection.DISCONNECTED))
+
+    async def reset(self, seconds: float | None = 0.1) -> None:
+        """Begin an E2 Reset, which ends after `seconds`, or with None at `connect`."""
+        await self._record(self._become(Connection.UNDER_RESET))
+        if seconds is not None:
+            self._later(self._connect_after(seconds))
+
+    def require_delete(self, *ids: int, cause: str = "misc/om-intervention") -> None:
+        """Ask for the deletion of these subscriptions, or of all."""
+        held = (self.subscriptions[id] for id in ids or self.subscriptions)
+        self.send(e2ap.DeleteRequired(tuple(e2ap.RequiredDelete(*_about(each), Cause.parse(cause)) for each in held)))
+
+    def indicate(self, id: int) -> None:
+        """Send one indication now for each report or insert action of a subscription."""
+        request = self.subscriptions[id]
+        for action in request.actions:
+            if action.type is not ActionType.POLICY:
+                self._sequence = (self._sequence + 1) % 65536
+                header, message = kpm.indication(action.definition)
+                self.send(e2ap.Indication(*_about(request), action.id, header, message, action.type, self._sequence))
+
+    def send(self, message: e2ap.Message, sender: str | None = None) -> None:
+        subid = message.instance_id if isinstance(message, e2ap.Indication) else None
+        self._uplink(sender or self.name, _TYPES[type(message)], self._codec.encode(message, standard=True), subid)
+
+    def send_raw(self, payload: bytes, mtype: int = 12011) -> None:
+        self._uplink(self.name, mtype, payload, None)
+
+    def close(self) -> None:
+        """Forget all that belongs to the connection."""
+        for timer in (self._next, self._comeback, *self._reports.values()):
+            if timer and timer is not asyncio.current_task():
+                timer.cancel()
+        self._next = self._comeback = None
+        self._reports.clear()
+        self._waiting.clear()
+        self.subscriptions.clear()
+
+    def receive(self, frame: Frame) -> None:
+        now = asyncio.get_running_loop().time()
+        try:
+            message = self._codec.decode(frame.payload)
+        except e2ap.E2apError:
+            message = None
+        self.received.add(Received(message, frame, now))
+        if not isinstance(message, Request) or self.script.silent:
+            return
+        if self.script.drop_requests > 0:
+            self.script.drop_requests -= 1
+            return
+        self._waiting.append((now + self.script.delay, message))
+        self.most_outstanding = max(self.most_outstanding, len(self._waiting))
+        if self._next is None:
+            self._wait_for_next()
+
+    def _wait_for_next(self) -> None:
+        self._next = asyncio.get_running_loop().call_at(self._waiting[0][0], self._serve) if self._waiting else None
+
+    def _serve(self) -> None:
+        request, script = self._waiting.popleft()[1], self.script
+        self._wait_for_next()
+        answer = self._subscribe(request) if isinstance(request, e2ap.SubscriptionRequest) else self._delete(request)
+        if script.drop_answers > 0:
+            script.drop_answers -= 1
+        else:
+            self.send(answer, script.answer_as)
+        if script.crash_after_subscribe is not None and isinstance(answer, e2ap.SubscriptionResponse):
+            self._later(self._connect_after(script.crash_after_subscribe, self._become(Connection.DISCONNECTED)))
+
+    def _subscribe(self, request: e2ap.SubscriptionRequest) -> e2ap.Message:
+        script, id = self.script, request.instance_id
+        if script.error_indication:
+            return e2ap.ErrorIndication(*_about(request), Cause.parse(script.error_indication))
+        if id in self.subscriptions and not _all_policies((*request.actions, *self.subscriptions[id].actions)):
+            self.duplicates.add(id)
+            return self._failure(request, script.duplicate_cause)
+        if script.refuse:
+            return self._failure(request, script.refuse)
+        if self.state.functions and all(each.id != request.ran_function_id for each in self.state.functions):
+            return self._failure(request, "ricRequest/ran-function-id-invalid")
+        admitted = tuple(action for action in request.actions if action.id not in script.not_admitted)
+        if not admitted:
+            return self._failure(request, script.not_admitted[request.actions[0].id])
+        refused = tuple(
+            e2ap.RefusedAction(action.id, Cause.parse(script.not_admitted[action.id]))
+            for action in request.actions
+            if action.id in script.not_admitted
+        )
+        self.subscriptions[id] = replace(request, actions=admitted) if refused else request
+        self._schedule_report(id)
+        return e2ap.SubscriptionResponse(*_about(request), tuple(action.id for action in admitted), refused or None)
+
+    def _failure(self, request: e2ap.SubscriptionRequest, why: str) -> e2ap.SubscriptionFailure:
+        cause = Cause.parse(why)
+        if self._codec.version > 1:
+            return e2ap.SubscriptionFailure(*_about(request), cause)
+        refused = tuple(e2ap.RefusedAction(action.id, cause) for action in request.actions)
+        return e2ap.SubscriptionFailure(*_about(request), None, refused)
+
+    def _delete(self, request: e2ap.DeleteRequest) -> e2ap.Message:
+        held = self.subscriptions.get(request.instance_id)
+        known = held is not None and _about(held) == _about(request)
+        if cause := self.script.refuse_deletes or (not known and "ricRequest/request-id-unknown"):
+            return e2ap.DeleteFailure(*_about(request), Cause.parse(cause))
+        del self.subscriptions[request.instance_id]
+        self._schedule_report(request.instance_id)
+        return e2ap.DeleteResponse(*_about(request))
+
+    def _schedule_report(self, id: int) -> None:
+        if timer := self._reports.pop(id, None):
+            timer.cancel()
+        request = self.subscriptions.get(id)
+        if self._indicating and request and not _all_policies(request.actions):
+            self._reports[id] = asyncio.get_running_loop().call_later(
+                kpm.period(request.event_trigger), self._report, id
+            )
+
+    def _report(self, id: int) -> None:
+        self._schedule_report(id)
+        self.indicate(id)
+
+    def _become(self, connection: Connection) -> Node:
+        self.close()
+        self.state = replace(self.state, connection=connection, stamp=max(time.time_ns(), self.state.stamp + 1))
+        return self.state
+
+    def _later(self, step: Coroutine[Any, Any, None]) -> None:
+        self._comeback = asyncio.create_task(step)
+
+    async def _connect_after(self, seconds: float, unrecorded: Node | None = None) -> None:
+        if unrecorded:
+            await self._record(unrecorded)
+        await asyncio.sleep(seconds)
+        await self.connect()
+
+
+def _about(request: Request) -> tuple[int, int, int]:
+    return request.requestor_id, request.instance_id, request.ran_function_id
+
+
+def _all_policies(actions: Iterable[e2ap.Action]) -> bool:
+    return all(action.type is ActionType.POLICY for action in actions)
