@@ -16,8 +16,8 @@ class PerModule:
 
         return asn1tools.compile_string(self._text, "per")
 
-    def encode(self, name: str, value: object) -> bytes:
-        return bytes(self._compiled.encode(name, value, check_constraints=True))
+    def encode(self, name: str, value: object, *, check: bool = True) -> bytes:
+        return bytes(self._compiled.encode(name, value, check_types=check, check_constraints=check))
 
-    def decode(self, name: str, data: bytes) -> Any:
-        return self._compiled.decode(name, data, check_constraints=True)
+    def decode(self, name: str, data: bytes, *, check: bool = True) -> Any:
+        return self._compiled.decode(name, data, check_constraints=check)

@@ -55,9 +55,10 @@ class Codec:
         `form` applies to a Delete Required."""
         try:
             outcome, code, criticality = _PROCEDURES[type(message)]
-            body = self._values.encode("Message", {"ies": self._fields(message, standard, form)})
+            # The envelope holds only our own constants and checked values.
+            body = self._values.encode("Message", {"ies": self._fields(message, standard, form)}, check=False)
             procedure = {"code": code, "criticality": criticality if standard else "ignore", "value": body}
-            return self._values.encode("Pdu", (outcome, procedure))
+            return self._values.encode("Pdu", (outcome, procedure), check=False)
         except Exception as error:
             raise E2apError(f"cannot encode {type(message).__name__}: {error}") from error
 
@@ -65,14 +66,16 @@ class Codec:
         """IEs may come in any order and with any criticality; unknown ones are skipped."""
         what = "E2AP PDU"
         try:
-            outcome, procedure = self._values.decode("Pdu", data)
+            # Each number in the envelope fills its bits, so none can be out of range.
+            outcome, procedure = self._values.decode("Pdu", data, check=False)
             if outcome is None:
                 raise E2apError("it is of a kind that no known version defines")
             kind = _KINDS.get((outcome, procedure["code"]))
             if kind is None:
                 raise E2apError(f"the {outcome} message of procedure {procedure['code']} is not supported")
             what = kind.__name__
-            return self._message(kind, _Received(self._values.decode("Message", procedure["value"])["ies"]))
+            body = self._values.decode("Message", procedure["value"], check=False)
+            return self._message(kind, _Received(body["ies"]))
         except Exception as error:
             raise E2apError(f"cannot decode {what}: {error}") from error
 
@@ -87,7 +90,7 @@ class Codec:
             if value is not None:
                 fields.append(field(ie, "reject", values.encode(name, value)))
 
-        if isinstance(message, ErrorIndication) and self.version > 1:
+        if isinstance(message, ErrorIndication):
             add(Ie.TRANSACTION_ID, "TransactionId", message.transaction_id)
         if not isinstance(message, ErrorIndication) and None in (message.instance_id, message.ran_function_id):
             raise E2apError("it needs an instance id and a RAN function id")

@@ -157,6 +157,12 @@ def test_each_form_of_delete_required_is_recognised_at_any_size(form, count):
     assert Codec().decode(Codec().encode(message, form=form)) == message
 
 
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_transaction_id_is_not_silently_dropped(version):
+    message = e2ap.ErrorIndication(transaction_id=7)
+    assert Codec(version).decode(Codec(version).encode(message)) == message
+
+
 def test_every_cause_reads_back_from_its_text():
     causes = {cause_at(version, group, n) for version in NAMES for group in NAMES[version] for n in range(25)}
     for cause in (*causes, Cause(None, None, None)):

@@ -135,6 +135,6 @@ def _exactly(data: bytes, read: Callable[[], Payload]) -> dict[str, Any] | None:
     # Another model's bytes can decode by chance, and KPM can say more than the spec can. Neither may be misreported.
     try:
         spec = read()
-    except (E2smError, ValueError, KeyError, TypeError):
+    except (E2smError, ValueError, KeyError, TypeError, AttributeError):  # an unknown choice decodes to None
         return None
     return spec.model_dump(mode="json", by_alias=True, exclude_none=True) if spec.encode() == data else None
