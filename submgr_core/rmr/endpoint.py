@@ -21,6 +21,7 @@ SEED_POLL_SECONDS = 60.0
 MAX_PENDING_REPLIES = 1024
 _MAX_WAITING_PUSHES = 65536
 _SLICE_BYTES = 64 * 1024  # of table text between two turns of the event loop
+_QUICK_LOAD_BYTES = 4 * 1024 * 1024  # about 0.1 s of loading
 _CALL_IDS = 255
 
 
@@ -169,13 +170,18 @@ class RmrEndpoint:
     def _control_frame(self, frame: Frame) -> None:
         if frame.mtype != MessageType.TABLE_DATA:
             return
-        if self._push_bytes > MAX_FRAME_BYTES or len(self._pushes) >= _MAX_WAITING_PUSHES:
-            self._on_problem("overload", "dropped a route table: they come faster than they can be loaded")
-            return
         self._pushes.append(frame)
         self._push_bytes += len(frame.payload)
         if len(self._pushes) == 1:
             self._start(self._load_pushes())
+        while len(self._pushes) > 2 and (self._push_bytes > MAX_FRAME_BYTES or len(self._pushes) > _MAX_WAITING_PUSHES):
+            # The first is being loaded, and the last is the most recent.
+            self._push_bytes -= len(self._pushes[1].payload)
+            del self._pushes[1]
+            self._on_problem("overload", "dropped a route table: they come faster than they can be loaded")
+        if self._push_bytes > _QUICK_LOAD_BYTES and frame.flags & AWAITS_REPLY:
+            # Routing Manager waits 200 ms, holding up its pushes to others, and then sends it all again.
+            self._acknowledge(frame, b"OK <id-missing> received, loading\n\0")
 
     async def _load_pushes(self) -> None:
         """Load in order of arrival, a slice at a time. The old table serves until the new one's end record."""

@@ -116,6 +116,26 @@ async def test_the_old_table_serves_while_a_large_one_loads_and_an_update_waits_
 
 
 @on_both_loops
+async def test_a_push_too_large_to_load_in_time_is_answered_on_receipt(monkeypatch):
+    monkeypatch.setattr(endpoint_module, "_QUICK_LOAD_BYTES", 10)
+    async with peer() as rtmgr, peer() as submgr:
+        assert (await push(rtmgr, submgr, table("mse|1|-1|new:1"))).payload == b"OK <id-missing> received, loading\n\0"
+        await until(lambda: submgr.table.pushed)
+        assert submgr.table.lookup(1) == ["new:1"]
+
+
+@on_both_loops
+async def test_the_latest_table_survives_a_flood_of_pushes(monkeypatch):
+    monkeypatch.setattr(endpoint_module, "_MAX_WAITING_PUSHES", 2)
+    async with peer() as submgr, plain_connection(submgr.control_port) as (_, writer):
+        tables = (table(f"mse|1|-1|host:{n}").encode() for n in range(1, 10))
+        writer.write(b"".join(Frame(MessageType.TABLE_DATA, text).encode() for text in tables))
+        assert (await submgr.problems.get())[0] == "overload"
+        await until(lambda: not submgr._pushes)
+        assert submgr.table.lookup(1) == ["host:9"]
+
+
+@on_both_loops
 async def test_a_table_is_requested_until_one_comes():
     async with peer() as rtmgr, peer(table_source=rtmgr.address, request_interval=0.01) as submgr:
         await rtmgr.frames.get()
