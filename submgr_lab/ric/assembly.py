@@ -15,6 +15,7 @@ from submgr_lab.files import write_private
 from submgr_lab.process import free_port
 from submgr_lab.redis import RedisServer
 from submgr_lab.ric import kpm
+from submgr_lab.ric.codec import NodeCodec
 from submgr_lab.ric.e2mgr import E2Manager
 from submgr_lab.ric.e2term import E2Termination
 from submgr_lab.ric.node import E2Node
@@ -69,6 +70,7 @@ class Ric:
         self.bind, self.host = bind, host or ("127.0.0.1" if bind == "0.0.0.0" else bind)
         self.ports = ports = ports or Ports()
         self.codec = Codec(e2ap_version)
+        self._node_codec = NodeCodec(self.codec)
         self.node: dict[str, E2Node] = {}
         """The nodes by name."""
         self.nodes: list[E2Node] = []
@@ -131,7 +133,7 @@ class Ric:
         for name in dict.fromkeys(names):
             kind, nb_id = "ENB" if name.startswith("enb") else "GNB", f"{0xAA + len(self.nodes):022b}"
             state = Node(name, connection, time.time_ns(), kind, "00F110", nb_id, offered if kind == "GNB" else ())
-            node = self.node[name] = E2Node(state, self.codec, self.e2term.from_node, self.e2mgr.record)
+            node = self.node[name] = E2Node(state, self._node_codec, self.e2term.from_node, self.e2mgr.record)
             node.indicating = self._indications
             self.nodes.append(node)
             self.rtmgr.routes.nodes.append(name)

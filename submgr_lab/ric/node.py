@@ -12,6 +12,7 @@ from submgr_core.e2ap import ActionType, Cause
 from submgr_core.nodes import Connection, Node
 from submgr_core.rmr import Frame
 from submgr_lab.ric import kpm
+from submgr_lab.ric.codec import NodeCodec
 from submgr_lab.ric.history import History
 
 # E2 Termination has no type for a Delete Failure and sends it as a Subscription Failure.
@@ -67,7 +68,7 @@ class E2Node:
     def __init__(
         self,
         state: Node,
-        codec: e2ap.Codec,
+        codec: NodeCodec,
         uplink: Callable[[str, int, bytes, int | None], None],
         record: Callable[[Node], Awaitable[None]],
     ) -> None:
@@ -143,7 +144,7 @@ class E2Node:
 
     def send(self, message: e2ap.Message, sender: str | None = None) -> None:
         subid = message.instance_id if isinstance(message, e2ap.Indication) else None
-        self._uplink(sender or self.name, _TYPES[type(message)], self._codec.encode(message, standard=True), subid)
+        self._uplink(sender or self.name, _TYPES[type(message)], self._codec.encode(message), subid)
 
     def send_raw(self, payload: bytes, mtype: int = 12011) -> None:
         self._uplink(self.name, mtype, payload, None)

@@ -16,6 +16,7 @@ from submgr_lab import LabError
 from submgr_lab.process import free_port
 from submgr_lab.redis import RedisServer
 from submgr_lab.ric import Ric, until
+from submgr_lab.ric.codec import NodeCodec
 from submgr_lab.ric.web import Listener
 
 HANDLE = "/handles/xapp-subscription-handle"
@@ -210,3 +211,14 @@ async def test_node_state_reaches_both_sources(through):
                 await until(lambda: seen == {node.name: node.state for node in ric.nodes})
             task.cancel()
             await asyncio.wait([task])
+
+
+@pytest.mark.parametrize("size", [0, 200, 20_000])
+def test_the_nodes_cached_codec_agrees_with_the_plain_one(size):
+    plain = e2ap.Codec()
+    cached = NodeCodec(plain)
+    for id in (1, 256, 65535):
+        request = e2ap.SubscriptionRequest(123, id, 2, bytes(size), (e2ap.Action(1, e2ap.ActionType.REPORT),))
+        assert cached.decode(plain.encode(request)) == request
+        for answer in (e2ap.SubscriptionResponse(123, id, 2, (1,)), e2ap.DeleteResponse(123, id, 2)):
+            assert cached.encode(answer) == plain.encode(answer, standard=True)
