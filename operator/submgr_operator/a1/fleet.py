@@ -1,0 +1,123 @@
+"""The RICs by id, and the status of their resources."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import orjson
+
+from submgr_core.a1.documents import Invalid, base_url
+from submgr_operator.a1.records import Resource
+from submgr_operator.a1.ric import Ref, Ric, State
+from submgr_operator.a1.store import Store
+from submgr_operator.kube.api import Json
+from submgr_operator.kube.conditions import Health, Verdict, conditions
+from submgr_operator.kube.events import Events
+
+MOST_PENDING_DELETES = 512 * 1024
+"""In bytes of status: about 7,000 policies with UUIDs as ids."""
+_SCHEMAS_IN_STATUS = 256 * 1024
+
+
+class Fleet:
+    def __init__(self, store: Store[Resource], events: Events) -> None:
+        self.store = store
+        self.rics: dict[str, Ric] = {}
+        self.departed: dict[str, Ric] = {}
+        """RICs whose resource has just been deleted. Policies that were deleted with it still get removed there."""
+        self._events = events
+
+    def __iter__(self) -> Iterator[Ric]:
+        return (self.rics[each] for each in sorted(self.rics))
+
+    def schemas(self, ric: Ric | None = None) -> dict[str, bytes]:
+        """By type, of one RIC or of all."""
+        return dict(sorted({k: v for each in ([ric] if ric else self) for k, v in each.types.items()}.items()))
+
+    def rival(self, resource: Resource) -> Resource | None:
+        """Another RIC with a better right to the same address. Each would take the other's policies for foreign."""
+        address = _address(resource)
+
+        def rank(each: Resource) -> tuple[object, ...]:
+            in_use = each.meta.id in self.rics and _address(self.rics[each.meta.id].resource) == address
+            return not in_use, not _settled(each), each.meta.created, each.meta.key
+
+        first = min((each for each in self.store.holders() if _address(each) == address), key=rank, default=resource)
+        return None if first.meta.uid == resource.meta.uid else first
+
+    async def defer_deletes(self, ric: Ric, refs: list[Ref]) -> None:
+        """Record what the RIC may still hold, so that a deleted policy need not wait for the RIC."""
+        size = sum(len(type_id.encode()) + len(policy_id.encode()) + 24 for type_id, policy_id in ric.pending_deletes)
+        if size > MOST_PENDING_DELETES:
+            self.warn(ric, "TooManyPendingDeletes", "further deleted policies stay in the RIC and will show as foreign")
+            return
+        ric.pending_deletes.update(dict.fromkeys(refs))
+        await self.save(ric)
+
+    async def save(self, ric: Ric) -> None:
+        """Write the status if it differs. Callers that queue up here share one write."""
+        async with ric.saving:
+            resource = self.store.holder(ric.id)
+            if not resource or resource.meta.uid != ric.resource.meta.uid:
+                return
+            status = {key: value for key, value in resource.status.items() if key != "pendingDeletes"}
+            if ric.checked:
+                status = self._status(ric, resource)
+            if ric.pending_deletes:
+                status["pendingDeletes"] = _refs(list(ric.pending_deletes))
+            if status != resource.status:
+                await self.store.put_status(resource, status)
+
+    async def set_aside(self, resource: Resource, reason: str, message: str) -> None:
+        verdict = Verdict(Health.STALLED, reason, message)
+        status = _head(resource, resource.meta.generation, verdict) | {"state": State.UNAVAILABLE}
+        status |= {key: value for key, value in resource.status.items() if key == "pendingDeletes"}
+        if status != resource.status:
+            await self.store.put_status(resource, status)
+
+    def warn(self, ric: Ric, reason: str, message: str) -> None:
+        self._events.warn(self.store.kind, ric.resource.meta.key, ric.resource.meta.uid, reason, message)
+
+    def _status(self, ric: Ric, stored: Resource) -> Json:
+        verdict = {
+            State.AVAILABLE: Verdict(Health.READY, "Available", "the RIC answers"),
+            State.SYNCHRONIZING: Verdict(Health.RECONCILING, "Synchronizing", "the RIC's policies are being restored"),
+            State.UNAVAILABLE: Verdict(Health.RECONCILING, "Unavailable", ric.trouble),
+        }[ric.state]
+        types, room = [], _SCHEMAS_IN_STATUS
+        for type_id, schema in sorted(ric.types.items()):
+            fits = len(schema) <= room
+            room -= len(schema) * fits
+            types.append({"id": type_id} | ({"schema": orjson.loads(schema)} if fits else {}))
+        status = _head(stored, ric.resource.meta.generation, verdict) | {
+            "state": ric.state,
+            "dialect": ric.dialect,
+            "policyTypes": types,
+            "foreignPolicyCount": len(ric.foreign),
+            "foreignPolicies": _refs([(type_id, policy_id[:1024]) for type_id, policy_id in ric.foreign[:20]]) or None,
+        }
+        return {key: value for key, value in status.items() if value is not None}
+
+
+def _head(stored: Resource, generation: int, verdict: Verdict) -> Json:
+    previous = stored.status.get("conditions", [])
+    return {"observedGeneration": generation, "conditions": conditions(verdict, generation, previous)}
+
+
+def _refs(refs: list[Ref]) -> list[Json]:
+    return [{"type": type_id, "id": policy_id} for type_id, policy_id in refs]
+
+
+def _settled(resource: Resource) -> bool:
+    return "dialect" in resource.status and resource.status["observedGeneration"] == resource.meta.generation
+
+
+def _address(resource: Resource) -> tuple[str, str]:
+    return _spelled(resource.spec["baseUrl"]), _spelled(resource.spec.get("controller", {}).get("baseUrl", ""))
+
+
+@lru_cache(4096)
+def _spelled(url: str) -> str:
+    try:
+        return base_url(url, "")
+    except Invalid:
+        return url

@@ -1,0 +1,159 @@
+"""The three kinds as the caches hold them. The API server has validated every field."""
+
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+import orjson
+
+from submgr_core.a1.documents import Invalid, check_segment, encode_policy
+from submgr_operator.kube.api import GROUP, Json, Key, key_of
+
+ORIGIN = f"{GROUP}/origin"
+FINALIZER = f"{GROUP}/a1-policy"
+CLAIM = f"{GROUP}/sent-as"
+
+
+class Origin(StrEnum):
+    """Who made a resource, and so who may change it."""
+
+    USER = ""
+    API = "api"
+    CONFIG = "config"
+
+
+@dataclass(frozen=True, slots=True)
+class Meta:
+    key: Key
+    uid: str
+    version: str
+    generation: int
+    created: str
+    id: str
+    origin: Origin
+    deleting: bool
+    finalizers: tuple[str, ...]
+
+    @staticmethod
+    def of(obj: Json) -> "Meta":
+        meta = obj["metadata"]
+        origin = meta.get("labels", {}).get(ORIGIN)
+        return Meta(
+            key_of(obj),
+            meta["uid"],
+            meta["resourceVersion"],
+            meta["generation"],
+            meta["creationTimestamp"],
+            obj["spec"].get("id") or meta["name"],
+            Origin(origin) if origin in (Origin.API, Origin.CONFIG) else Origin.USER,
+            "deletionTimestamp" in meta,
+            tuple(meta.get("finalizers", ())),
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Resource:
+    """A NearRtRic or an A1Service."""
+
+    meta: Meta
+    spec: Json
+    status: Json
+
+    @staticmethod
+    def of(obj: Json) -> "Resource":
+        return Resource(Meta.of(obj), obj["spec"], obj.get("status", {}))
+
+    @property
+    def established(self) -> bool:
+        return any(each["type"] == "Ready" and each["status"] == "True" for each in self.status.get("conditions", ()))
+
+
+@dataclass(frozen=True, slots=True)
+class Version:
+    """All that an update may change."""
+
+    type: str
+    service: str
+    body: bytes
+    transient: bool = False
+    notification_uri: str = ""
+
+    @staticmethod
+    def of(fields: Json, body: bytes) -> "Version":
+        return Version(fields["type"], fields["service"], body, fields["transient"], fields["statusNotificationUri"])
+
+    def fields(self) -> Json:
+        return {
+            "type": self.type,
+            "service": self.service,
+            "policy": orjson.Fragment(self.body),
+            "transient": self.transient,
+            "statusNotificationUri": self.notification_uri,
+        }
+
+    def same_in_ric(self, other: "Version") -> bool:
+        return replace(self, service=other.service, transient=other.transient) == other
+
+
+@dataclass(frozen=True, slots=True)
+class Policy:
+    meta: Meta
+    ric: str
+    wanted: Version
+    fault: str
+    """Why `wanted` can be sent to no RIC."""
+    accepted: Version | None
+    claimed: frozenset[str]
+    """The types under which the RIC may hold this id because of us. Each is recorded before it is sent."""
+    status: Json
+    """Without `accepted`."""
+
+    @staticmethod
+    def of(obj: Json) -> "Policy":
+        meta, status = Meta.of(obj), dict(obj.get("status", {}))
+        body, fault = _body(meta.id, obj["spec"])
+        wanted, accepted = Version.of(obj["spec"], body), None
+        if stored := status.pop("accepted", None):
+            accepted = Version.of(stored, _body(meta.id, stored)[0])
+        claimed = _claim(obj) if FINALIZER in meta.finalizers else set()
+        types = frozenset(claimed | ({accepted.type} if accepted else set()))
+        return Policy(
+            meta, obj["spec"]["ric"], wanted, fault, wanted if accepted == wanted else accepted, types, status
+        )
+
+    @property
+    def established(self) -> bool:
+        return self.accepted is not None
+
+    @property
+    def last_modified(self) -> str:
+        return str(self.status.get("lastModified", self.meta.created))
+
+    @property
+    def reason(self) -> str:
+        """That of its conditions."""
+        return next((each["reason"] for each in self.status.get("conditions", ())), "New")
+
+    @property
+    def judged(self) -> bool:
+        """Does the status describe the present spec?"""
+        return self.status.get("observedGeneration") == self.meta.generation
+
+
+def claim_text(types: frozenset[str]) -> str:
+    return orjson.dumps(sorted(types)).decode()
+
+
+def _claim(obj: Json) -> set[str]:
+    try:
+        return {each and check_segment(each, "") for each in orjson.loads(obj["metadata"]["annotations"][CLAIM])}
+    except (KeyError, TypeError, ValueError):
+        return set()
+
+
+def _body(policy_id: str, fields: Json) -> tuple[bytes, str]:
+    try:
+        check_segment(policy_id, "the policy id")
+        # orjson's result keeps its whole buffer; a copy is as long as the text.
+        return bytes(memoryview(encode_policy(fields["policy"]))), ""
+    except Invalid as error:
+        return b"{}", str(error)

@@ -1,0 +1,83 @@
+"""`submgr a1`: the process, with one listener for the APIs, health and metrics."""
+
+from aiohttp import web
+
+from submgr_core.a1.configuration import parse
+from submgr_core.a1.transport import trust
+from submgr_operator.a1.metrics import Metrics
+from submgr_operator.a1.options import Options
+from submgr_operator.a1.records import Policy, Resource
+from submgr_operator.a1.routing import LARGEST_BODY
+from submgr_operator.a1.term import NOT_LEADING, Process, Term
+from submgr_operator.kube.api import Api
+from submgr_operator.kube.events import Events
+from submgr_operator.kube.informer import Informer
+from submgr_operator.process import logs
+from submgr_operator.process.callbacks import check_allow_list
+from submgr_operator.process.config_file import ConfigError, ConfigFile
+from submgr_operator.process.replica import Replica
+from submgr_operator.process.web import Probes, listening
+from submgr_operator.resources import a1_policy, a1_service, near_rt_ric
+
+SERVICE = "submgr-a1"
+
+
+async def serve(options: Options) -> None:
+    logs.configure()
+    config = ConfigFile(options.config, lambda text: parse(text) if options.config else None)
+    try:
+        tls = trust(options.ca_file)
+        check_allow_list(options.callback_hosts)
+    except ValueError as error:
+        raise ConfigError(str(error)) from None
+    async with Api() as api:
+        namespace = options.namespace or api.namespace
+        rics = Informer(api, near_rt_ric.KIND, Resource.of, namespace)
+        policies = Informer(api, a1_policy.KIND, Policy.of, namespace)
+        services = Informer(api, a1_service.KIND, Resource.of, namespace)
+        process = Process(options, namespace, api, Events(api), tls, config, rics, policies, services)
+        replica = Replica(api, SERVICE, namespace, f"{options.bind}:{options.port}", (rics, policies, services))
+        service = _Service(process, replica)
+        async with listening(service.app(), options.bind, options.port):
+            await replica.run(service.lead, process.events.run(), config.run())
+
+
+class _Service:
+    def __init__(self, process: Process, replica: Replica) -> None:
+        self._process = process
+        self._replica = replica
+        self._term: Term | None = None
+
+    def app(self) -> web.Application:
+        probes = Probes(self._replica)
+        probes.registry.register(Metrics(self._process, lambda: self._term))
+        app = web.Application()
+        app.router.add_get("/ric/v1/health/alive", probes.alive)
+        app.router.add_get("/ric/v1/health/ready", probes.ready)
+        app.router.add_get("/ric/v1/metrics", probes.metrics)
+        app.router.add_route("*", r"/{target:[\s\S]*}", self._handle)
+        return app
+
+    async def lead(self) -> None:
+        term = Term(self._process)
+        try:
+            await term.start()
+            self._term = term
+            self._replica.serving()
+            await self._replica.stopping.wait()
+            self._term = None
+            await term.drain()
+        finally:
+            self._term = None
+            await term.close()
+
+    async def _handle(self, request: web.Request) -> web.Response:
+        body = b""
+        try:
+            while len(body) <= LARGEST_BODY and (chunk := await request.content.read(LARGEST_BODY)):
+                body += chunk
+        except (web.RequestPayloadError, ConnectionError):
+            return web.Response(status=400, text="the body cannot be read")
+        target = request.rel_url.raw_path_qs
+        reply = await self._term.handle(request.method, target, body) if self._term else NOT_LEADING
+        return web.Response(status=reply.status, body=reply.body, headers={"Content-Type": reply.content_type})

@@ -1,0 +1,1 @@
+"""Simulated near-real-time RICs, an SDNC controller and a Message Router for the A1 policy service."""
