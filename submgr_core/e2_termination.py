@@ -1,0 +1,84 @@
+"""E2AP over RMR: our requests to E2 Termination, and the nodes' messages from it."""
+
+import asyncio
+import contextlib
+import math
+from collections.abc import Awaitable, Callable
+
+from submgr_core import problems
+from submgr_core.counters import counters
+from submgr_core.e2ap import (
+    Codec,
+    DeleteFailure,
+    DeleteRequest,
+    DeleteRequired,
+    DeleteResponse,
+    E2apError,
+    ErrorIndication,
+    SubscriptionFailure,
+    SubscriptionResponse,
+)
+from submgr_core.rmr import Frame, MessageType, NoRoute, RmrEndpoint, RmrError
+from submgr_core.rtmgr import RtmgrError
+from submgr_core.subscriptions.procedures import Answer, E2Unreachable, Request
+from submgr_core.work import now
+
+SENDS = frozenset({MessageType.SUB_REQ, MessageType.SUB_DEL_REQ})
+_RECEIVES: dict[int, str] = {
+    MessageType.SUB_RESP: "SubRespFromE2",
+    MessageType.SUB_FAILURE: "SubFailFromE2",
+    MessageType.SUB_DEL_RESP: "SubDelRespFromE2",
+    MessageType.SUB_DEL_FAILURE: "SubDelFailFromE2",
+    MessageType.SUB_DEL_REQUIRED: "SubDelRequiredFromE2",
+    MessageType.ERROR_INDICATION: "",
+    MessageType.RIC_ERROR_INDICATION: "",
+}
+_FROM_NODES = (
+    SubscriptionResponse | SubscriptionFailure | DeleteResponse | DeleteFailure | ErrorIndication | DeleteRequired
+)
+_FETCH_EVERY = 3.0
+
+
+class E2Termination:
+    """`fetch_table` is asked when a request has no route: rtmgr's next push may be a minute away."""
+
+    def __init__(self, rmr: RmrEndpoint, codec: Codec, fetch_table: Callable[[], Awaitable[str]]) -> None:
+        self._rmr = rmr
+        self._codec = codec
+        self._fetch_table = fetch_table
+        self._fetching = asyncio.Lock()
+        self._fetched_at = -math.inf
+
+    async def send(self, node: str, request: Request) -> None:
+        mtype = MessageType.SUB_DEL_REQ if isinstance(request, DeleteRequest) else MessageType.SUB_REQ
+        try:
+            frame = Frame(mtype, self._codec.encode(request), request.instance_id, node)
+            try:
+                await self._rmr.send(frame)
+            except NoRoute:
+                await self._refresh_table()
+                await self._rmr.send(frame)
+        except (RmrError, E2apError) as error:
+            raise E2Unreachable(f"cannot send to E2 Termination: {error}") from None
+
+    def read(self, frame: Frame) -> Answer | DeleteRequired | None:
+        """A node's message. The frame's type is only a hint: E2 Termination labels a Delete Failure as 12012."""
+        if frame.mtype not in _RECEIVES:
+            problems.report("unexpected_message", f"ignoring RMR messages of type {frame.mtype}")
+            return None
+        counter, message = _RECEIVES[frame.mtype], None
+        try:
+            if frame.payload or counter:  # an empty 10030 follows each 12006
+                message = self._codec.decode(frame.payload)
+        except E2apError as error:
+            problems.report("damaged_pdu", f"cannot read a message of type {frame.mtype}: {error}", node=frame.meid)
+        if counter:
+            counters["SubDelFailFromE2" if isinstance(message, DeleteFailure) else counter] += 1
+        return message if isinstance(message, _FROM_NODES) else None
+
+    async def _refresh_table(self) -> None:
+        async with self._fetching:
+            if now() - self._fetched_at > _FETCH_EVERY:
+                with contextlib.suppress(RtmgrError):  # the send that follows says what is missing
+                    self._rmr.table.load(await self._fetch_table())
+                self._fetched_at = now()

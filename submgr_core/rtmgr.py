@@ -1,0 +1,149 @@
+"""The Routing Manager's HTTP API. Endpoints are `host:port` texts."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import aiohttp
+import orjson
+from yarl import URL
+
+from submgr_core import problems
+
+INDICATION = 12050
+ERROR_INDICATION = 12006
+
+_HANDLE = "/handles/xapp-subscription-handle"
+_CALL = aiohttp.ClientTimeout(total=2)
+_LISTING = aiohttp.ClientTimeout(total=10)
+_LINE = re.compile(rb'"mse\|(12050|12006)\|(-1|[0-9]{1,5})\|([^"\\]+)')
+_REQUEST_LINE = re.compile(rb'"((?:mse\|120[12]0[,|]|mme_ar\|)[^"\\]+)')
+
+
+class RtmgrError(Exception):
+    """A call failed and may have taken effect all the same."""
+
+
+class Refused(RtmgrError):
+    """rtmgr does not know an endpoint, and changed nothing."""
+
+
+class NoAnswer(RtmgrError):
+    def __init__(self, message: str, timed_out: bool = False) -> None:
+        super().__init__(message)
+        self.timed_out = timed_out
+
+
+class Unreachable(NoAnswer):
+    """The call was never sent."""
+
+
+class Unsupported(RtmgrError):
+    """This rtmgr lacks the call, or cannot serve it."""
+
+
+@dataclass
+class Listing:
+    """The targets of rtmgr's route lines, in table order: the last one wins."""
+
+    indications: dict[int, list[str]] = field(default_factory=dict)
+    error_indications: list[str] = field(default_factory=list)
+
+
+class Rtmgr(Protocol):
+    async def add(self, instance_id: int, endpoint: str) -> None: ...
+    async def replace(self, instance_id: int, endpoints: Iterable[str]) -> None: ...
+    async def remove(self, instance_id: int, endpoint: str) -> None: ...
+    async def add_line(self, message_type: int, instance_id: int, target: str) -> None: ...
+    async def remove_line(self, message_type: int, instance_id: int, target: str) -> None: ...
+    async def listing(self) -> Listing: ...
+
+
+class HttpRtmgr:
+    """Nothing is sent while `gate` is false."""
+
+    def __init__(self, session: aiohttp.ClientSession, url: str, gate: Callable[[], bool]) -> None:
+        self._session = session
+        self._url = url.rstrip("/")
+        self._handle = URL(self._url + _HANDLE)
+        self._gate = gate
+
+    async def add(self, instance_id: int, endpoint: str) -> None:
+        await self._change("POST", self._handle, {**_address(endpoint), "subscription_id": instance_id})
+
+    async def replace(self, instance_id: int, endpoints: Iterable[str]) -> None:
+        await self._change("PUT", self._handle / str(instance_id), [_address(one) for one in endpoints])
+
+    async def remove(self, instance_id: int, endpoint: str) -> None:
+        if await self._change("DELETE", self._handle, {**_address(endpoint), "subscription_id": instance_id}) == 204:
+            raise Refused("rtmgr has no such entry, or no longer knows the xApp and keeps it")
+
+    async def add_line(self, message_type: int, instance_id: int, target: str) -> None:
+        await self._line("POST", "addrmrroute", message_type, instance_id, target)
+
+    async def remove_line(self, message_type: int, instance_id: int, target: str) -> None:
+        await self._line("DELETE", "delrmrroute", message_type, instance_id, target)
+
+    async def listing(self) -> Listing:
+        # The table has seven lines an entry; picking ours out of the bytes spares parsing megabytes of JSON.
+        listing = Listing()
+        for message_type, instance_id, target in _LINE.findall(await self._table()):
+            if int(message_type) == INDICATION:
+                listing.indications.setdefault(int(instance_id), []).append(target.decode(errors="replace"))
+            elif instance_id == b"-1":
+                listing.error_indications.append(target.decode(errors="replace"))
+        return listing
+
+    async def request_routes(self) -> str:
+        """A route table with just the routes of our own requests, for when rtmgr has not pushed one yet."""
+        lines = [line.decode(errors="replace") for line in _REQUEST_LINE.findall(await self._table())]
+        routes, nodes = ([line for line in lines if line.startswith(kind)] for kind in ("mse", "mme"))
+        return (
+            "\n".join(["newrt|start", *routes, "newrt|end", "meid_map|start", *nodes, "meid_map|end", ""])
+            if routes
+            else ""
+        )
+
+    async def _table(self) -> bytes:
+        status, body = await self._call("GET", URL(self._url + "/getdebuginfo"), None, _LISTING)
+        if status != 200 or b'"RouteTable"' not in body:
+            raise Unsupported(f"rtmgr does not list its routes (status {status})")
+        return body
+
+    async def _line(self, method: str, call: str, message_type: int, instance_id: int, target: str) -> None:
+        line = {"MessageType": message_type, "SubscriptionID": instance_id, "TargetEndPoint": target}
+        status, _ = await self._call(method, URL(f"{self._url}/handles/{call}"), [line], _CALL)
+        if status in (404, 405, 501):
+            raise Unsupported(f"rtmgr has no {call} (status {status})")
+        if status >= 300 and (method, status) != ("DELETE", 400):  # 400: there is no such line
+            raise RtmgrError(f"rtmgr answered {call} with status {status}")
+
+    async def _change(self, method: str, url: URL, body: object) -> int:
+        status, _ = await self._call(method, url, body, _CALL)
+        if status == 400:
+            raise Refused("rtmgr does not know this xApp (status 400): it must be registered under this host and port")
+        if status >= 300:
+            raise RtmgrError(f"rtmgr answered with status {status}")
+        return status
+
+    async def _call(self, method: str, url: URL, body: object, timeout: aiohttp.ClientTimeout) -> tuple[int, bytes]:
+        if not self._gate():
+            raise Unreachable("this replica does not hold the Lease")
+        data = None if body is None else orjson.dumps(body)
+        headers = {"Content-Type": "application/json"}
+        try:
+            async with self._session.request(
+                method, url, data=data, headers=headers, timeout=timeout, allow_redirects=False
+            ) as response:
+                return response.status, await response.read()
+        except (aiohttp.ClientError, OSError) as error:
+            # aiohttp repeats a PUT or DELETE whose connection broke, so only a POST is sure not to have been sent.
+            unsent = method == "POST" and isinstance(error, aiohttp.ClientConnectorError)
+            message = f"rtmgr at {self._url}: {problems.describe(error)}"
+            raise (Unreachable if unsent else NoAnswer)(message, isinstance(error, TimeoutError)) from None
+
+
+def _address(endpoint: str) -> dict[str, object]:
+    host, _, port = endpoint.rpartition(":")
+    return {"address": host, "port": int(port) if port.isdecimal() else 0}

@@ -1,0 +1,279 @@
+"""Owners join subscriptions as members; the engine makes nodes and routes follow, and tells them what happened.
+
+An owner promises to call `want` only once its claim on the id is stored, and to keep `Member.shown` true to its
+stored record. In return any kill is safe: `restore` rebuilds everything from those records.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from submgr_core import problems
+from submgr_core.counters import counters
+from submgr_core.e2ap import DeleteRequired
+from submgr_core.rtmgr import Rtmgr
+from submgr_core.subscriptions import outcomes, planner
+from submgr_core.subscriptions.ids import Ids
+from submgr_core.subscriptions.links import Links
+from submgr_core.subscriptions.model import (
+    MAX_INSTANCE_ID,
+    REQUESTOR_ID,
+    Failure,
+    Member,
+    OnNode,
+    Progress,
+    Role,
+    Running,
+    Subscription,
+    Tuning,
+    Wish,
+    is_policy,
+    is_report,
+)
+from submgr_core.subscriptions.procedures import E2, Answer, Procedures
+from submgr_core.subscriptions.routing import Routing
+from submgr_core.subscriptions.sweep import Sweep
+from submgr_core.work import WorkQueue, now
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    """What an owner stored about one id."""
+
+    instance_id: int
+    node: str
+    function: int
+    wish: Wish | None
+    """None for an id that the owner is giving up."""
+    on_node: Running | OnNode = OnNode.DOUBT
+    stamp: int = 0
+    routes_settled: bool = True
+    """No route call can be in doubt: the wish's endpoint has its route, unless the member failed."""
+    grouped: bool = True
+    failure: Failure | None = None
+    owed: bool = True
+
+
+class Engine:
+    def __init__(
+        self,
+        e2: E2,
+        rtmgr: Rtmgr,
+        links: Links,
+        tuning: Callable[[], Tuning],
+        observe: Callable[[str, float], None] = lambda stage, seconds: None,
+    ) -> None:
+        self.subscriptions: dict[int, Subscription] = {}
+        self.links = links
+        self.procedures = Procedures(e2, tuning, observe)
+        self.routing = Routing(rtmgr, tuning)
+        self.sweep = Sweep(self.routing, self.subscriptions, self._hold, self._review, tuning)
+        self.paused = False
+        """No further step is begun."""
+        self._tuning = tuning
+        self._observe = observe
+        self._by_node: dict[str, dict[int, Subscription]] = {}
+        self._reports: dict[tuple[str, int, str], Subscription] = {}
+        self._work = WorkQueue(self._drive)
+        self._ids: Ids | None = None
+
+    def start(self, highest_id: int = MAX_INSTANCE_ID) -> None:
+        """Call once every stored record is restored; no id is handed out before."""
+        self._ids = Ids(self.subscriptions, highest_id, after=max(self.subscriptions, default=0))
+        self.links.listeners.append(self._on_link)
+        for sub in list(self.subscriptions.values()):
+            self._relink(sub, OnNode.DOUBT)
+
+    def close(self) -> None:
+        if self._ids:
+            self.links.listeners.remove(self._on_link)
+        self._work.close()
+
+    @property
+    def idle(self) -> bool:
+        return not self._work
+
+    def reserve(self, node: str, function: int, wish: Wish, changed: Callable[[], None]) -> Member | None:
+        """Join an equal report, or take a new id. With no id left: None, and `changed` is called when there is one."""
+        assert self._ids, "ids are handed out only after start()"
+        sub = self._reports.get((node, function, wish.digest)) if self._tuning().merge else None
+        if sub is None or not any(one.role is not Role.LEAVING and not one.failure for one in sub.members):
+            instance_id = self._ids.take(changed)
+            if instance_id is None:
+                return None
+            sub = self._add(instance_id, node, function, wish.digest)
+        sub.members.append(member := Member(sub, wish, changed))
+        return member
+
+    def restore(self, record: Record, changed: Callable[[], None]) -> Member | None:
+        """Take up a stored claim. None if the id has another meaning by now: whoever is restored first keeps it."""
+        wish, sub = record.wish or Wish(), self.subscriptions.get(record.instance_id)
+        fresh = sub is None or not sub.node
+        if sub is None or fresh:
+            sub = self._add(record.instance_id, record.node, record.function, wish.digest)
+        elif (sub.node, sub.function) != (record.node, record.function) or (
+            record.wish and not (is_report(wish.digest) and wish.digest == sub.digest)
+        ):
+            return None
+        running = isinstance(record.on_node, Running)
+        member = Member(sub, wish, changed, Role.WANTS if record.wish else Role.LEAVING, record.failure)
+        member.served, member.owed, member.shown = running, record.owed, record.stamp if running else None
+        sub.members.append(member)
+        if fresh or not self._ids:
+            self._believe(sub, record, member)
+        if self._ids:
+            self._relink(sub, OnNode.DOUBT)
+        return member
+
+    def want(self, member: Member, wish: Wish, asked: bool) -> None:
+        """The claim is stored. `asked`: this is a new request, which is owed an outcome of its own."""
+        sub, earlier = member.subscription, member.wish
+        member.wish = wish
+        if asked:
+            others = (one for one in sub.members if one.role is Role.WANTS and one.wish.endpoint == wish.endpoint)
+            counters["DuplicateE2SubReq"] += is_report(wish.digest) and any(others)
+            # A policy that the node runs already goes to it again only when an xApp sends it again.
+            member.owed = wish.once or not member.served
+            member.role, member.failure = Role.WANTS, None
+            sub.routes.retry_at = 0.0
+            if not isinstance(sub.on_node, Running) and (wish.once or wish.digest != earlier.digest):
+                sub.send_at = 0.0
+            if wish.digest != earlier.digest:
+                sub.failure, sub.second_try = None, False
+        self._review(sub)
+
+    def leave(self, member: Member) -> None:
+        """The stored record no longer shows the member as established. Wait for `released`, then `drop` it."""
+        member.role, member.shown = Role.LEAVING, None
+        member.subscription.routes.retry_at = 0.0
+        self._review(member.subscription)
+
+    def fail(self, member: Member, failure: Failure) -> None:
+        member.failure = member.failure or failure
+        self._review(member.subscription)
+
+    def shadow(self, member: Member, changed: Callable[[], None]) -> Member:
+        """A leaving member that keeps the id reserved after `member` is dropped."""
+        member.subscription.members.append(shadow := Member(member.subscription, Wish(), changed, Role.LEAVING))
+        return shadow
+
+    def drop(self, member: Member) -> None:
+        member.subscription.members.remove(member)
+        self._review(member.subscription)
+
+    def show(self, member: Member, shown: int | None) -> None:
+        if member.shown != shown:
+            member.shown = shown
+            if shown is None:
+                self._review(member.subscription)
+
+    def release_route(self, member: Member) -> None:
+        if member.holds_route:
+            member.holds_route = False
+            self._review(member.subscription)
+
+    def progress(self, member: Member) -> Progress:
+        return planner.progress(member, now(), self.routing.groups)
+
+    def released(self, member: Member) -> bool:
+        return not member.holds_route and planner.released(member.subscription, self.routing.groups)
+
+    def on_message(self, node: str, message: Answer | DeleteRequired) -> None:
+        if not isinstance(message, DeleteRequired):
+            self.procedures.on_answer(node, message)
+            return
+        for entry in message.subscriptions:
+            sub = self.subscriptions.get(entry.instance_id)
+            if not sub or (sub.node, sub.function, REQUESTOR_ID) != (node, entry.ran_function_id, entry.requestor_id):
+                detail = f"{node!r} requires the deletion of a subscription that it does not have"
+                problems.report("unexpected_answer", detail, node=node, instance_id=entry.instance_id)
+            elif isinstance(sub.on_node, Running) or self.procedures.just_accepted(sub):
+                self.procedures.interrupt(sub)
+                outcomes.delete_required(sub, entry.cause, now())
+                self._review(sub)
+
+    def _add(self, instance_id: int, node: str, function: int, digest: str) -> Subscription:
+        sub = self._hold(instance_id)
+        sub.node, sub.function, sub.digest, sub.link = node, function, digest, self.links.link(node)
+        self._by_node.setdefault(node, {})[instance_id] = sub
+        if is_report(digest):
+            self._reports[node, function, digest] = sub
+        return sub
+
+    def _hold(self, instance_id: int) -> Subscription:
+        if instance_id not in self.subscriptions:
+            self.subscriptions[instance_id] = Subscription(instance_id, "", 0, self.links.link(""))
+        return self.subscriptions[instance_id]
+
+    def _forget(self, sub: Subscription) -> None:
+        assert self._ids
+        del self.subscriptions[sub.id]
+        if sub.node:
+            del self._by_node[sub.node][sub.id]
+            if not self._by_node[sub.node]:
+                del self._by_node[sub.node]
+        if self._reports.get((sub.node, sub.function, sub.digest)) is sub:
+            del self._reports[sub.node, sub.function, sub.digest]
+        self._ids.free(sub.id)
+
+    def _believe(self, sub: Subscription, record: Record, member: Member) -> None:
+        """Of the members' records, the one that saw it established on the latest connection knows best."""
+        routes, known = sub.routes, isinstance(sub.on_node, Running)
+        if isinstance(record.on_node, Running) and (not known or record.stamp > sub.link.stamp):
+            sub.on_node, sub.link = record.on_node, replace(sub.link, stamp=record.stamp, down=False)
+            if is_policy(member.wish.digest) and not record.on_node.digest:
+                sub.send_at = now() + self._tuning().request_timeout  # let the answer to the last update pass
+        elif not known and record.on_node is not OnNode.NOTHING:
+            sub.on_node, sub.link = OnNode.DOUBT, replace(sub.link, down=False)
+        if record.routes_settled and member.wish.endpoint and planner.keeps(member):
+            routes.entries |= {member.wish.endpoint}
+            routes.group = planner.wanted_group(sub, record.grouped)
+            routes.lines = frozenset([routes.group] if routes.group else ())
+        routes.exact &= record.routes_settled
+        routes.surveyed = routes.exact and not routes.entries
+
+    def _on_link(self, node: str) -> None:
+        for sub in list(self._by_node.get(node, {}).values()):
+            self._relink(sub, OnNode.LOST)
+
+    def _relink(self, sub: Subscription, unseen: OnNode) -> None:
+        link = self.links.link(sub.node)
+        if not link.stamp and not link.ends(sub.link) and sub.link.stamp:
+            link = replace(link, stamp=sub.link.stamp)  # knowing nothing about the node changes nothing
+        if link.ends(sub.link):
+            self.procedures.interrupt(sub)
+        outcomes.relink(sub, link, now(), unseen)
+        self._review(sub)
+
+    def _plan(self, sub: Subscription) -> planner.NodeStep | planner.RouteStep | float | None:
+        return None if self.paused else planner.next_step(sub, now(), self.routing.groups)
+
+    def _review(self, sub: Subscription) -> None:
+        if self._ids and self.subscriptions.get(sub.id) is sub:
+            if not sub.busy and self._plan(sub) is not None:
+                sub.busy = True
+                self._work.poke(sub)
+            self._tell(sub)
+
+    def _tell(self, sub: Subscription) -> None:
+        for member in sub.members:
+            if member.owed and member.role is Role.WANTS and isinstance(self.progress(member), Running):
+                member.owed, member.served = False, True
+            member.changed()
+        if not sub.members and not sub.busy and planner.released(sub, self.routing.groups):
+            self._forget(sub)
+
+    async def _drive(self, sub: Subscription) -> float | None:
+        if self.subscriptions.get(sub.id) is not sub:
+            return None
+        sub.busy = True
+        while isinstance(step := self._plan(sub), planner.NodeStep | planner.RouteStep):
+            if isinstance(step, planner.NodeStep):
+                await self.procedures.run(sub, self._plan, self.routing.groups)
+            else:
+                started = now()
+                await self.routing.run(sub, step, lambda: self.sweep.survey(sub))
+                self._observe("route", now() - started)
+            self._tell(sub)
+        sub.busy = False
+        self._tell(sub)
+        return None if step is None else step - now()

@@ -1,0 +1,86 @@
+"""The E2 nodes that we know, and whether each can be sent to."""
+
+import difflib
+from collections import Counter
+from collections.abc import Callable
+
+from submgr_core import problems
+from submgr_core.counters import counters
+from submgr_core.nodes import Connection, Node
+from submgr_core.subscriptions.model import Link
+
+_COUNTERS = {Connection.CONNECTED: "E2StateChangedToUp", Connection.UNDER_RESET: "E2StateChangedToUnderReset"}
+
+
+class Links:
+    """Fed by a node source. Listeners get the name of each node that changed."""
+
+    def __init__(self) -> None:
+        self.nodes: dict[str, Node] = {}
+        self.listeners: list[Callable[[str], None]] = []
+        self.outage: str | None = None
+        self.heard = False
+        """The source has been read once, or has said why not."""
+        self._checked = True
+        self._drops: Counter[str] = Counter()
+        self._links: dict[str, Link] = {}
+
+    def check_state(self, checked: bool) -> None:
+        """Unchecked, any node can be sent to unless it is under reset."""
+        if checked != self._checked:
+            self._checked = checked
+            for name in list(self._links):
+                self._changed(name)
+
+    def on_node(self, node: Node) -> None:
+        known, self.nodes[node.name] = self.nodes.get(node.name), node
+        if known and known.connected and not node.connected:
+            self._drops[node.name] += 1
+        if self.heard and (known is None or (known.connection, known.stamp) != (node.connection, node.stamp)):
+            counters[_COUNTERS.get(node.connection, "E2StateChangedToDown")] += 1
+        self._changed(node.name)
+
+    def on_removed(self, name: str) -> None:
+        if name in self.nodes:
+            self.on_node(Node(name, Connection.DISCONNECTED))
+            del self.nodes[name]
+            self._changed(name)
+
+    def on_health(self, outage: str | None) -> None:
+        self.heard, self.outage = True, outage
+        if outage:
+            problems.report("node_state", outage)
+
+    def link(self, name: str, remember: bool = True) -> Link:
+        if name in self._links:
+            return self._links[name]
+        node = self.nodes.get(name)
+        if node is None:
+            gone = self._checked and name in self._drops
+            link = Link(up=not self._checked, down=gone, drops=self._drops[name])
+        else:
+            up = node.connected or (not self._checked and node.connection is not Connection.UNDER_RESET)
+            link = Link(up=up, down=not up, stamp=node.stamp if node.connected else 0, drops=self._drops[name])
+        if remember:
+            self._links[name] = link
+        return link
+
+    def why_not_up(self, name: str) -> str:
+        if node := self.nodes.get(name):
+            resetting = node.connection is Connection.UNDER_RESET
+            return f"node {name!r} is {'resetting' if resetting else 'disconnected'} ({node.connection})"
+        if self.outage or not self.heard:
+            return f"node {name!r} is unknown, because node state cannot be read"
+        return f"node {name!r} is unknown"
+
+    def suggestion(self, name: str) -> str:
+        """The connected node with the nearest name, as the end of a sentence."""
+        connected = [node.name for node in self.nodes.values() if node.connected]
+        near = [other for other in connected if other.startswith(name)] or connected
+        nearest = difflib.get_close_matches(name[:64], near[:500], n=1, cutoff=0)
+        return f"the nearest connected node is {nearest[0]!r}" if nearest else "no node is connected"
+
+    def _changed(self, name: str) -> None:
+        self._links.pop(name, None)
+        for listener in self.listeners:
+            listener(name)

@@ -1,0 +1,222 @@
+"""What is wanted of an E2 subscription and what is known about it."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import Enum, StrEnum, auto
+
+import orjson
+
+from submgr_core.e2ap import Action, ActionType, Cause, RefusedAction
+
+REQUESTOR_ID = 123
+"""Nodes and xApps know every subscription under this requestor id, as with the Go Subscription Manager."""
+MAX_INSTANCE_ID = 65534
+
+
+@dataclass(frozen=True, slots=True)
+class Tuning:
+    """The engine's settings. Times are seconds."""
+
+    request_timeout: float = 2.0
+    request_sends: int = 2
+    delete_timeout: float = 2.0
+    delete_sends: int = 2
+    procedures_per_node: int = 1
+    route_calls_at_once: int = 1
+    sweep_interval: float = 30.0
+    merge: bool = True
+    route_error_indications: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class Content:
+    """What a node is asked to run. All actions have one type."""
+
+    trigger: bytes
+    actions: tuple[Action, ...]
+
+    def digest(self) -> str:
+        """The type and a hash, equal for equal content. Claims store it, so its recipe must never change."""
+        actions = [
+            (
+                action.id,
+                None if action.definition is None else action.definition.hex(),
+                action.subsequent and (action.subsequent.type, action.subsequent.time_to_wait),
+            )
+            for action in self.actions
+        ]
+        return f"{self.actions[0].type}:{hashlib.sha256(orjson.dumps((self.trigger.hex(), actions))).hexdigest()[:20]}"
+
+
+def is_report(digest: str) -> bool:
+    return digest.startswith(ActionType.REPORT)
+
+
+def is_policy(digest: str) -> bool:
+    return digest.startswith(ActionType.POLICY)
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """One connection of a node, as far as we can tell."""
+
+    up: bool = False
+    """Requests may be sent."""
+    down: bool = False
+    """Known to be disconnected. A node that we know nothing about is neither up nor down."""
+    stamp: int = 0
+    drops: int = 0
+
+    def ends(self, earlier: "Link") -> bool:
+        """Has the node forgotten what it was told on the `earlier` link?"""
+        return (self.down and not earlier.down) or self.drops != earlier.drops or differ(self.stamp, earlier.stamp)
+
+
+def differ(stamp: int, other: int) -> bool:
+    return bool(stamp and other and stamp != other)
+
+
+class Stage(StrEnum):
+    """What a member without an outcome is waiting for."""
+
+    NODE = "WaitingForNode"
+    ROUTE = "WaitingForRoute"
+    ANSWER = "WaitingForAnswer"
+    CALM = "NodeUnstable"
+
+
+class Reason(StrEnum):
+    NO_FREE_ID = "NoFreeInstanceId"
+    QUOTA = "QuotaExceeded"
+    ROUTE_REFUSED = "RouteRefused"
+    RTMGR_UNREACHABLE = "RtmgrUnreachable"
+    ROUTE_TIMEOUT = "RouteTimeout"
+    E2_UNREACHABLE = "E2TerminationUnreachable"
+    SILENT = "NodeTimeout"
+    REFUSED = "NodeRefused"
+    ERROR_INDICATION = "ErrorIndication"
+    DELETE_REQUIRED = "DeleteRequired"
+    NODE_LOST = "NodeLost"
+
+
+@dataclass(frozen=True, slots=True)
+class Failure:
+    reason: Reason
+    message: str
+    cause: Cause | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Running:
+    """The node runs the subscription. An empty digest means that a policy update is in doubt."""
+
+    digest: str
+    admitted: tuple[int, ...] = ()
+    refused: tuple[RefusedAction, ...] = ()
+
+
+class OnNode(Enum):
+    """What the node may hold under an id that is not known to be running."""
+
+    NOTHING = auto()
+    LOST = auto()
+    """The connection changed unseen. Probably nothing, but our request may have gone to the new connection."""
+    DOUBT = auto()
+    """A request has no outcome."""
+    UNANSWERED = auto()
+    """As DOUBT, and a delete went unanswered. Some nodes ignore the delete of an unknown id, so we carry on."""
+
+
+NODE_LOST = Failure(Reason.NODE_LOST, "the node's connection ended")
+Progress = Running | Failure | Stage
+
+
+@dataclass(frozen=True, slots=True)
+class Wish:
+    digest: str = ""
+    content: Content | None = None
+    """None when only the digest is known: the subscription can be kept, but not sent."""
+    endpoint: str = ""
+    """Where indications go; empty for no route."""
+    timeout: float | None = None
+    sends: int | None = None
+    once: bool = False
+    """The first failure is final."""
+
+
+class Role(Enum):
+    CLAIMING = auto()
+    """The id is reserved but the claim is not stored, so nothing is done for this member yet."""
+    WANTS = auto()
+    LEAVING = auto()
+
+
+@dataclass(eq=False, slots=True)
+class Member:
+    """One item's share in a subscription. `changed` is called when there may be news for its owner."""
+
+    subscription: "Subscription"
+    wish: Wish
+    changed: Callable[[], None]
+    role: Role = Role.CLAIMING
+    failure: Failure | None = None
+    """Final, until the owner asks again."""
+    owed: bool = True
+    """The latest request has not succeeded yet."""
+    served: bool = False
+    """Some request has succeeded."""
+    shown: int | None = None
+    """If the stored record may show this member as established: on the connection with which stamp."""
+    holds_route: bool = False
+    """Keep the route after failing or leaving, because a reply is still to be sent."""
+
+
+@dataclass(slots=True)
+class Routes:
+    """What rtmgr holds for one id."""
+
+    entries: frozenset[str] = frozenset()
+    """Known to be there."""
+    exact: bool = True
+    """No call is in doubt."""
+    residue: bool = False
+    """rtmgr may hide entries of xApps that it no longer knows; only replacing all entries removes them."""
+    lines: frozenset[str] = frozenset()
+    """Group routes that may be there."""
+    group: str = ""
+    """The group route known to be in force."""
+    surveyed: bool = True
+    """False while the above is only what stored records imply."""
+    refused: frozenset[str] = frozenset()
+    failure: Failure | None = None
+    failures: int = 0
+    retry_at: float = 0.0
+
+
+@dataclass(eq=False, slots=True)
+class Subscription:
+    id: int
+    node: str
+    """Empty for an id that is held only until a stray route is swept."""
+    function: int
+    link: Link
+    digest: str = ""
+    """What it was created for; empty if only members that are leaving are known."""
+    members: list[Member] = field(default_factory=list)
+    on_node: Running | OnNode = OnNode.NOTHING
+    routes: Routes = field(default_factory=Routes)
+    failure: Failure | None = None
+    """The latest failure at the node, while it is being retried."""
+    failures: int = 0
+    second_try: bool = False
+    send_at: float = 0.0
+    sent_at: float | None = None
+    drops: int = 0
+    """How often in a row the node dropped soon after we sent this."""
+    delete_failures: int = 0
+    delete_at: float = 0.0
+    busy: bool = False
+
+    def __str__(self) -> str:
+        return f"instance id {self.id} on {self.node}"

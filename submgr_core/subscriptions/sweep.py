@@ -1,0 +1,135 @@
+"""Comparing rtmgr's table with what we believe, so that lost routes are repaired and stray ones removed."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable, Mapping
+
+from submgr_core import problems
+from submgr_core.rtmgr import ERROR_INDICATION, Listing, RtmgrError, Unsupported
+from submgr_core.subscriptions.model import MAX_INSTANCE_ID, Subscription, Tuning
+from submgr_core.subscriptions.routing import Routing
+from submgr_core.work import now
+
+_SOON = 2.0
+_FUTILE_SECONDS = 600.0
+
+
+class Sweep:
+    """`hold(id)` gives the subscription with that id, or an empty one; `review` hands it to the planner."""
+
+    def __init__(
+        self,
+        routing: Routing,
+        subscriptions: Mapping[int, Subscription],
+        hold: Callable[[int], Subscription],
+        review: Callable[[Subscription], None],
+        tuning: Callable[[], Tuning],
+    ) -> None:
+        self._routing = routing
+        self._subscriptions = subscriptions
+        self._hold = hold
+        self._review = review
+        self._tuning = tuning
+        self._one_at_a_time = asyncio.Lock()
+        self._failed: tuple[float, RtmgrError] | None = None
+        self._hurry = asyncio.Event()
+        self._repaired: dict[int, tuple[list[str], float]] = {}
+        self._error_route_tried = False
+
+    def rtmgr_restarted(self) -> None:
+        self._repaired.clear()
+        self._hurry.set()
+
+    async def run(self, own_address: str) -> None:
+        while True:
+            again_soon = True
+            try:
+                listing, again_soon = await self._sweep()
+                await self._route_error_indications(listing, own_address)
+            except RtmgrError as error:
+                problems.report("rtmgr", str(error))
+            await asyncio.sleep(min(_SOON, self._tuning().sweep_interval))
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(0 if again_soon else self._tuning().sweep_interval - _SOON):
+                    await self._hurry.wait()
+                await asyncio.sleep(_SOON)  # rtmgr is still loading what it asked us for
+            self._hurry.clear()
+
+    async def survey(self, sub: Subscription) -> None:
+        """Return once `sub` has been compared. All who wait share one listing, and its failure."""
+        asked_at = now()
+        async with self._one_at_a_time:
+            if sub.routes.surveyed:
+                return
+            if self._failed and self._failed[0] > asked_at:
+                raise self._failed[1]
+            await self._compare()
+
+    async def _sweep(self) -> tuple[Listing | None, bool]:
+        async with self._one_at_a_time:
+            return await self._compare()
+
+    async def _compare(self) -> tuple[Listing | None, bool]:
+        """The listing, and whether anything differed."""
+        self._routing.touched.clear()
+        try:
+            listing = await self._routing.call(self._routing.rtmgr.listing)
+        except Unsupported:
+            for one in self._subscriptions.values():
+                one.routes.surveyed = True
+            return None, False
+        except RtmgrError as error:
+            self._failed = (now(), error)
+            raise
+        moving = self._routing.touched | self._routing.changing
+        earlier, self._repaired, differed = self._repaired, {}, False
+        for instance_id in (self._subscriptions.keys() | listing.indications.keys()) - moving:
+            targets, sub = listing.indications.get(instance_id, []), self._subscriptions.get(instance_id)
+            if not 1 <= instance_id <= MAX_INSTANCE_ID or (sub and _agrees(sub, targets)):
+                continue
+            # rtmgr never lists the entries of an xApp that declares no messages; repairing those again is futile.
+            seen, at = earlier.get(instance_id, (None, 0.0))
+            if seen == targets and now() - at < _FUTILE_SECONDS and not (sub and not sub.routes.surveyed):
+                self._repaired[instance_id] = (targets, at)
+                continue
+            self._repaired[instance_id], differed = (targets, now()), True
+            sub = self._hold(instance_id)
+            _adopt(sub, targets)
+            self._review(sub)
+        return listing, differed
+
+    async def _route_error_indications(self, listing: Listing | None, own_address: str) -> None:
+        """No stock RIC routes them to us, and without them a request that a node cannot read only times out."""
+        rtmgr, wanted = self._routing.rtmgr, self._tuning().route_error_indications
+        targets = listing.error_indications if listing else []
+        with contextlib.suppress(Unsupported):
+            if wanted and targets[-1:] != [own_address] and (listing or not self._error_route_tried):
+                self._error_route_tried = True
+                await self._routing.call(rtmgr.add_line, ERROR_INDICATION, 0, own_address)
+            elif not wanted and own_address in targets:
+                await self._routing.call(rtmgr.remove_line, ERROR_INDICATION, 0, own_address)
+
+
+def _split(targets: list[str]) -> tuple[frozenset[str], list[str]]:
+    return frozenset(one for one in targets if ";" not in one), [one for one in targets if ";" in one]
+
+
+def _agrees(sub: Subscription, targets: list[str]) -> bool:
+    routes, (entries, lines) = sub.routes, _split(targets)
+    if not routes.exact and routes.surveyed:
+        return not set(lines) - routes.lines  # the entries are about to be replaced anyway
+    agrees = routes.exact and (entries, frozenset(lines), "".join(lines[-1:])) == (
+        routes.entries,
+        routes.lines,
+        routes.group,
+    )
+    routes.surveyed |= agrees
+    return agrees
+
+
+def _adopt(sub: Subscription, targets: list[str]) -> None:
+    routes, (entries, lines) = sub.routes, _split(targets)
+    routes.residue |= not routes.exact or bool(routes.entries - entries)
+    routes.entries, routes.lines, routes.group = entries, frozenset(lines), "".join(lines[-1:])
+    routes.exact = routes.surveyed = True
+    routes.retry_at = 0.0
