@@ -34,6 +34,8 @@ class Informer(Generic[T]):
         self.kind = kind
         self.items: dict[Key, T] = {}
         self.listeners: list[Callable[[Key], None]] = []
+        self.write_listeners: list[Callable[[Key], None]] = []
+        """These get the key of each change that came through `remember`."""
         self._api = api
         self._parse = parse
         self._path = kind.path(namespace)
@@ -63,6 +65,8 @@ class Informer(Generic[T]):
         if version > max(self._position, self._versions.get(key_of(obj), 0)):
             self._versions[key_of(obj)] = version
             self.items[key_of(obj)] = self._parse(obj)
+            for listener in self.write_listeners:
+                listener(key_of(obj))
 
     async def read_since(self, moment: float) -> None:
         """Wait until the cache has everything that was written before `moment` (on the monotonic clock)."""

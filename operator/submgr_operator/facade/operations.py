@@ -1,0 +1,221 @@
+"""The operations API, port 8080: health, metrics, look-ups, bulk deletes and test routes."""
+
+import asyncio
+import base64
+import os
+from collections.abc import Awaitable, Callable, Iterable, Iterator
+from datetime import datetime
+
+import orjson
+from aiohttp import web
+
+from submgr_core.counters import counters
+from submgr_core.e2ap import TIMES_TO_WAIT, Action, ActionType
+from submgr_core.hosts import split
+from submgr_core.nodes.sdl import SdlConfig, key
+from submgr_core.subscriptions import planner
+from submgr_core.subscriptions.model import REQUESTOR_ID, Content, Running, is_policy
+from submgr_operator.facade.notifier import numbered
+from submgr_operator.facade.rest import RestApi, e2_subscriptions, json_response, leading, refusal_response
+from submgr_operator.facade.submissions import Refusal, Submissions
+from submgr_operator.kube.api import Json
+from submgr_operator.process.web import Probes
+from submgr_operator.settings import Settings
+from submgr_operator.subscriptions.desired import Item
+from submgr_operator.subscriptions.holdings import Slot
+from submgr_operator.subscriptions.resource import Resource
+
+
+class Operations:
+    def __init__(self, rest: RestApi, probes: Probes, sdl: SdlConfig, settings: Callable[[], Settings]) -> None:
+        self._rest = rest
+        self._probes = probes
+        self._sdl = sdl
+        self._settings = settings
+
+    def application(self) -> web.Application:
+        slashes = web.normalize_path_middleware(
+            append_slash=False, remove_slash=True, redirect_class=web.HTTPMovedPermanently
+        )
+        app = web.Application(middlewares=[slashes, _refusals])
+        routes = {
+            "GET health/alive": self._probes.alive,
+            "GET health/ready": self._probes.ready,
+            "GET symptomdata": self._symptom_data,
+            "GET restsubscriptions": self._requests,
+            "GET get_all_e2nodes": self._nodes,
+            "GET get_all_xapps": self._xapps,
+            "GET get_e2node_rest_subscriptions/{node}": self._requests,
+            "GET get_xapp_rest_restsubscriptions/{xapp}": self._requests,
+            "GET get_e2subscriptions/{id}": self._e2_subscriptions,
+            "DELETE delete_all_e2node_subscriptions/{node}": self._delete_all,
+            "DELETE delete_all_xapp_subscriptions/{xapp}": self._delete_all,
+            "POST cm/{name}": self._publish_config,
+            "POST test/{action}": self._test,
+        }
+        for route, handler in routes.items():
+            method, path = route.split()
+            app.router.add_route(method, f"/ric/v1/{path}", handler)
+        app.router.add_get(self._settings().metrics.url, self._probes.metrics)
+        return app
+
+    @property
+    def _submissions(self) -> Submissions:
+        return leading(self._rest.submissions)
+
+    def _matching(self, request: web.Request) -> Iterator[tuple[str, Resource]]:
+        """The REST subscriptions, of the node or xApp in the path if there is one."""
+        node, xapp = request.match_info.get("node"), request.match_info.get("xapp")
+        for resource in self._submissions.controller.resources.values():
+            rest_id = resource.request.rest_id if resource.request and resource.stored else ""
+            if rest_id and node in (None, resource.holdings.node) and xapp in (None, _service_name(resource)):
+                yield rest_id, resource
+
+    async def _symptom_data(self, _: web.Request) -> web.Response:
+        listed = e2_subscriptions(self._submissions.controller.context.engine)
+        headers = {"Content-Disposition": "attachment; filename=platform/subscriptions.json"}
+        return web.Response(
+            body=orjson.dumps(listed, option=orjson.OPT_INDENT_2), content_type="application/json", headers=headers
+        )
+
+    async def _requests(self, request: web.Request) -> web.Response:
+        return json_response({rest_id: _request_record(resource) for rest_id, resource in self._matching(request)})
+
+    async def _nodes(self, _: web.Request) -> web.Response:
+        nodes = self._submissions.controller.context.engine.links.nodes.values()
+        return json_response(sorted(node.name for node in nodes if node.connected) or None)
+
+    async def _xapps(self, request: web.Request) -> web.Response:
+        return json_response(sorted({_service_name(resource) for _, resource in self._matching(request)}) or None)
+
+    async def _e2_subscriptions(self, request: web.Request) -> web.Response:
+        resource = self._submissions.find(request.match_info["id"])
+        if resource is None or resource.desired is None:
+            raise Refusal(404, "no REST subscription has this id")
+        slots = ((item, resource.holdings.slots.get(item.id)) for item in resource.desired.items)
+        return json_response([_e2_record(item, slot) for item, slot in slots if slot and _holds(slot)] or None)
+
+    async def _delete_all(self, request: web.Request) -> web.Response:
+        resources = [resource for _, resource in self._matching(request)]
+        links = self._submissions.controller.context.engine.links
+        if (node := request.match_info.get("node")) and not links.link(node, remember=False).up:
+            raise Refusal(404, links.why_not_up(node))
+        if not node and not resources:
+            raise Refusal(404, "this xApp has no REST subscription")
+        counters["RestSubDelReqFromXapp"] += len(resources)
+        await self._withdraw(resources)
+        counters["RestSubDelRespToXapp"] += len(resources)
+        return web.Response()
+
+    async def _publish_config(self, request: web.Request) -> web.Response:
+        """The xApp framework's route, which hands a value to whoever follows it in SDL. We do not act on it."""
+        from redis import RedisError
+
+        name, value, namespace = request.match_info["name"], await request.read(), f"cm/{self._settings().name}"
+        try:
+            async with asyncio.timeout(5), self._sdl.connect(namespace) as redis:
+                await redis.set(key(namespace, name), value)
+                await redis.publish(key(namespace, f"CM_UPDATE:{name}"), name)
+        except (RedisError, OSError) as error:
+            raise Refusal(503, f"Redis did not take the value: {error}") from None
+        return web.Response()
+
+    async def _test(self, request: web.Request) -> web.Response:
+        if not self._settings().controls.enable_test_routes:
+            raise Refusal(403, "the test routes are off; controls.enableTestRoutes turns them on")
+        action = request.match_info["action"]
+        if action == "restart":
+            os._exit(1)
+        await self._withdraw(
+            resource
+            for resource in self._submissions.controller.resources.values()
+            if resource.request
+            and action in ("emptydb", *(f"deletesubid={one.id}" for one in resource.holdings.claim.entries))
+        )
+        return web.Response()
+
+    async def _withdraw(self, resources: Iterable[Resource]) -> None:
+        await asyncio.gather(*[self._submissions.withdraw(resource, urgent=False) for resource in resources])
+
+
+@web.middleware
+async def _refusals(
+    request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
+) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except Refusal as refusal:
+        return refusal_response(refusal)
+
+
+def _service_name(resource: Resource) -> str:
+    """The Host of the xApp's request."""
+    assert resource.request
+    return resource.request.host
+
+
+def _holds(slot: Slot) -> bool:
+    return slot.member is not None and slot.member.served and planner.keeps(slot.member)
+
+
+def _request_record(resource: Resource) -> Json:
+    assert resource.stored
+    slots = resource.holdings.slots.values()
+    return {
+        "Created": datetime.fromisoformat(resource.stored.created).astimezone().strftime("%Y-%m-%d %H:%M:%S.000"),
+        "Meid": resource.holdings.node,
+        "InstanceIds": [slot.entry.id for slot in slots if _holds(slot)] or None,
+        "SubReqOngoing": any(slot.member and slot.member.owed and not slot.failure for slot in slots),
+        "SubDelReqOngoing": resource.doomed,
+    }
+
+
+def _e2_record(item: Item, slot: Slot) -> Json:
+    assert slot.member
+    sub = slot.member.subscription
+    ids = {"Id": REQUESTOR_ID, "InstanceId": sub.id, "FunctionId": sub.function}
+    answer = None
+    if isinstance(sub.on_node, Running):
+        refused = [{"ActionId": action.id, "Cause": numbered(action.cause)} for action in sub.on_node.refused]
+        answer = {
+            **ids,
+            "ActionAdmittedList": {"Items": [{"ActionId": action} for action in sub.on_node.admitted]},
+            "ActionNotAdmittedList": {"Items": refused or None},
+        }
+    endpoints = map(split, sorted(planner.wanted_endpoints(sub)))
+    return {
+        "ReqId": {"Id": item.event_id, "InstanceId": sub.id},
+        "Meid": {"PlmnID": "", "EnbID": "", "RanName": sub.node},
+        "EpList": {"Endpoints": [{"Addr": host, "Port": port} for host, port in endpoints]},
+        "SubReqMsg": {**ids, **_content_record(item.content)},
+        "SubRFMsg": answer,
+        "TransLock": {},
+        "TheTrans": None,
+        "OngoingReqCount": sum(member.owed for member in planner.waiting(sub)),
+        "OngoingDelCount": sum(not planner.keeps(member) for member in sub.members),
+        "RMRRouteCreated": bool(sub.routes.entries),
+        "PolicyUpdate": is_policy(item.digest) and slot.member.owed,
+        "SubRespRcvd": answer is not None,
+        **dict.fromkeys(("RetryFromXapp", "DeleteFromDb", "NoRespToXapp", "DoNotWaitSubResp"), False),
+    }
+
+
+def _content_record(content: Content) -> Json:
+    return {"Data": _octets(content.trigger), "ActionSetups": [_action_record(action) for action in content.actions]}
+
+
+def _action_record(action: Action) -> Json:
+    after = action.subsequent
+    return {
+        "ActionId": action.id,
+        "ActionType": list(ActionType).index(action.type),
+        "RicActionDefinitionPresent": action.definition is not None,
+        "Data": _octets(action.definition or b""),
+        "Present": after is not None,
+        "Type": int(after is not None and after.type == "wait"),
+        "TimetoWait": TIMES_TO_WAIT.index(after.time_to_wait) if after else 0,
+    }
+
+
+def _octets(data: bytes) -> Json:
+    return {"Length": len(data), "Data": base64.b64encode(data).decode() or None}

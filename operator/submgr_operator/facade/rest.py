@@ -1,0 +1,194 @@
+"""The xApps' subscription API, port 8088."""
+
+import asyncio
+import html
+import json
+from collections.abc import Awaitable, Callable
+from urllib.parse import unquote
+
+import orjson
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+
+from submgr_core.counters import counters
+from submgr_core.subscriptions import planner
+from submgr_core.subscriptions.engine import Engine
+from submgr_operator.facade import body, openapi
+from submgr_operator.facade.submissions import MAX_SPEC_BYTES, Refusal, Submissions, fingerprint
+from submgr_operator.kube.api import Json
+from submgr_operator.process.callbacks import HostRefused, check_literal
+from submgr_operator.settings import Settings
+from submgr_operator.subscriptions.annotations import Request
+from submgr_operator.subscriptions.desired import Desired, InvalidSpec
+
+Handler = Callable[[web.Request, str], Awaitable[web.Response]]
+_BODY_SECONDS = 10.0
+
+
+def json_response(value: object, status: int = 200) -> web.Response:
+    return web.Response(body=orjson.dumps(value), status=status, content_type="application/json")
+
+
+def refusal_response(refusal: Refusal) -> web.Response:
+    text = json.dumps({"code": refusal.code, "message": str(refusal)})
+    return web.Response(body=text.encode(), status=refusal.status, content_type="application/json")
+
+
+def leading(submissions: Submissions | None) -> Submissions:
+    if submissions is None:
+        raise Refusal(
+            503, "this replica is not serving: it is starting, stopping, standing by or cut off from the API server"
+        )
+    return submissions
+
+
+def e2_subscriptions(engine: Engine) -> list[Json]:
+    """rtmgr makes a route for each endpoint listed, and misreads an IPv6 one; the sweep repairs those."""
+    listed = []
+    for sub in engine.subscriptions.values():
+        if endpoints := {member.wish.endpoint for member in sub.members if planner.keeps(member)}:
+            routed = sorted(endpoint for endpoint in endpoints if endpoint.count(":") == 1)
+            listed.append(
+                {"ClientEndpoint": routed, "Meid": sub.node, "SubscriptionId": sub.id, "SubscriptionInstances": None}
+            )
+    return listed
+
+
+class RestApi:
+    """`submissions` is set while this replica serves."""
+
+    def __init__(self, settings: Callable[[], Settings]) -> None:
+        self.submissions: Submissions | None = None
+        self.in_progress = 0
+        self._settings = settings
+        collection: dict[str, Handler] = {"GET": self._list, "POST": self._subscribe}
+        # The stock Python client posts to its base address and appends /subscriptions for everything else.
+        self._routes: dict[str, dict[str, Handler]] = {
+            "ric/v1": {"POST": self._subscribe},
+            "ric/v1/subscriptions": collection,
+            "ric/v1/subscriptions/subscriptions": collection,
+            "ric/v1/subscriptions/*": {"DELETE": self._unsubscribe},
+            "ric/v1/subscriptions/subscriptions/*": {"DELETE": self._unsubscribe},
+            "ric/v1/config": {"GET": self._config},
+            "ric/v1/docs": {"GET": self._docs},
+            "swagger.json": {"GET": self._document},
+            "openapi.json": {"GET": self._document},
+        }
+
+    def application(self) -> web.Application:
+        app = web.Application(client_max_size=body.MAX_BODY_BYTES)
+        app.router.add_route("*", r"/{path:[\s\S]*}", self._dispatch)
+        return app
+
+    async def _dispatch(self, request: web.Request) -> web.Response:
+        path = request.rel_url.raw_path
+        *head, last = [part for part in path.split("/") if part] or [""]
+        methods = self._routes.get("/".join([*head, last])) or self._routes.get("/".join([*head, "*"]))
+        if methods is None:
+            return refusal_response(Refusal(404, f"path {path[:200]} was not found"))
+        if request.method not in methods:
+            message = f"method {request.method} is not allowed, but [{','.join(methods)}] are"
+            response = refusal_response(Refusal(405, message))
+            response.headers["Allow"] = ",".join(methods)
+            return response
+        limit = self._settings().controls.max_requests_in_progress
+        self.in_progress += 1
+        try:
+            if self.in_progress > limit and request.method != "GET":
+                raise Refusal(503, f"{limit} requests are in progress (controls.maxRequestsInProgress); try again")
+            return await methods[request.method](request, unquote(last))
+        except Refusal as refusal:
+            return refusal_response(refusal)
+        finally:
+            self.in_progress -= 1
+
+    async def _subscribe(self, request: web.Request, _: str) -> web.Response:
+        try:
+            params = body.parse(await _read(request))
+        except Refusal as refusal:
+            counters["RestSubReqFromXapp"] += refusal.status == 400
+            counters["RestSubFailToXapp"] += refusal.status == 400
+            raise
+        counters["RestSubReqFromXapp"] += 1
+        outcome = "RestSubFailToXapp"
+        try:
+            submissions, spec = leading(self.submissions), params.spec()
+            outcome = "RestReqRejDueE2Down"
+            submissions.check_node(params.Meid)
+            outcome = "RestSubFailToXapp"
+            desired = self._check(spec)
+            target = submissions.find(params.SubscriptionId) if params.SubscriptionId else None
+            if params.SubscriptionId and not (
+                target and target.request and target.request.rest_id == params.SubscriptionId
+            ):
+                raise Refusal(
+                    404,
+                    f"SubscriptionId {params.SubscriptionId[:64]!r} names no subscription; leave it out to create one",
+                )
+            asked = Request("rest", fingerprints=(fingerprint(spec),), host=params.ClientEndpoint.Host)
+            resource = await submissions.submit(spec, desired, asked, target)
+            outcome = "RestSubRespToXapp"
+        finally:
+            counters[outcome] += 1
+        assert resource.request
+        return json_response({"SubscriptionId": resource.request.rest_id, "SubscriptionInstances": None}, 201)
+
+    def _check(self, spec: Json) -> Desired:
+        if len(orjson.dumps(spec)) > MAX_SPEC_BYTES:
+            raise Refusal(413, f"SubscriptionDetails would take more than {MAX_SPEC_BYTES} bytes to store")
+        try:
+            desired = Desired.parse(spec)
+            if desired.notify:
+                check_literal(desired.notify[0], self._settings().controls.notify_hosts)
+        except InvalidSpec as error:
+            raise Refusal(400, str(error).replace("spec.node", "Meid")) from None
+        except HostRefused as error:
+            raise Refusal(400, f"ClientEndpoint.Host: {error} (controls.notifyHosts)") from None
+        return desired
+
+    async def _unsubscribe(self, _: web.Request, rest_id: str) -> web.Response:
+        counters["RestSubDelReqFromXapp"] += 1
+        try:
+            submissions = leading(self.submissions)
+            resource = submissions.controller.by_request.get(rest_id)
+            if resource and resource.request and resource.request.rest_id == rest_id:
+                await submissions.withdraw(resource)
+        except Refusal:
+            counters["RestSubDelFailToXapp"] += 1
+            raise
+        counters["RestSubDelRespToXapp"] += 1
+        return web.Response(status=204)
+
+    async def _list(self, request: web.Request, _: str) -> web.Response:
+        engine = leading(self.submissions).controller.context.engine
+        if request.rel_url.raw_path.startswith("//"):  # how rtmgr asks when it starts
+            engine.sweep.rtmgr_restarted()
+        return json_response(e2_subscriptions(engine))
+
+    async def _config(self, _: web.Request, __: str) -> web.Response:
+        raise Refusal(501, "the Subscription Manager has no xApp configuration")
+
+    async def _document(self, _: web.Request, __: str) -> web.Response:
+        return json_response(openapi.document())
+
+    async def _docs(self, _: web.Request, __: str) -> web.Response:
+        text = html.escape(json.dumps(openapi.document(), indent=2))
+        return web.Response(
+            text=f"<!doctype html><title>Subscription API</title><pre>{text}</pre>", content_type="text/html"
+        )
+
+
+async def _read(request: web.Request) -> bytes:
+    too_large = Refusal(413, f"the body is larger than {body.MAX_BODY_BYTES} bytes")
+    media = request.headers.get("Content-Type", "")
+    if media.partition(";")[0].strip().lower() != "application/json" and request.body_exists:
+        raise Refusal(415, f'unsupported media type "{media[:100]}", only [application/json] are allowed')
+    if (request.content_length or 0) > body.MAX_BODY_BYTES:
+        raise too_large
+    try:
+        async with asyncio.timeout(_BODY_SECONDS):
+            return await request.read()
+    except web.HTTPRequestEntityTooLarge:
+        raise too_large from None
+    except (web.RequestPayloadError, HttpProcessingError, OSError) as error:
+        raise Refusal(400, f"the body could not be read within {_BODY_SECONDS:g} s: {type(error).__name__}") from None

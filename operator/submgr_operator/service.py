@@ -1,0 +1,181 @@
+"""`submgr run`: the parts of the subscription service, wired together."""
+
+import asyncio
+import gc
+import logging
+from collections.abc import Mapping
+from contextlib import AsyncExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import aiohttp
+
+from submgr_core import e2_termination, problems
+from submgr_core.e2_termination import E2Termination
+from submgr_core.e2ap import Codec, DeleteRequest
+from submgr_core.nodes import NodeSource
+from submgr_core.nodes.sdl import SdlConfig
+from submgr_core.rmr import Frame, RmrConfig, RmrEndpoint, RmrError
+from submgr_core.rtmgr import HttpRtmgr
+from submgr_core.subscriptions.engine import Engine
+from submgr_core.subscriptions.links import Links
+from submgr_operator.facade.legacy import LegacyApi
+from submgr_operator.facade.notifier import XappNotifier
+from submgr_operator.facade.operations import Operations
+from submgr_operator.facade.rest import RestApi
+from submgr_operator.facade.submissions import Submissions
+from submgr_operator.kube.api import Api, ApiError, Key
+from submgr_operator.kube.events import Events
+from submgr_operator.kube.informer import Informer
+from submgr_operator.metrics import Metrics
+from submgr_operator.process import logs
+from submgr_operator.process.callbacks import Callbacks
+from submgr_operator.process.config_file import ConfigError, ConfigFile
+from submgr_operator.process.replica import Replica, first_of
+from submgr_operator.process.web import Probes, listening
+from submgr_operator.resources.e2_subscription import KIND
+from submgr_operator.settings import Settings
+from submgr_operator.subscriptions.controller import Controller
+from submgr_operator.subscriptions.store import KubeStore, Stored
+
+_NODE_STATE_PATIENCE = 3.0
+
+
+@dataclass(frozen=True)
+class Options:
+    config: Path | None
+    bind: str
+    rest_port: int
+    ops_port: int
+    namespace: str
+
+
+async def serve(options: Options, environ: Mapping[str, str]) -> None:
+    logs.configure()
+    config = ConfigFile(options.config, Settings.parse)
+    try:
+        rmr, sdl = RmrConfig.from_env(environ, config.current.rmr.prot_port), SdlConfig.from_env(environ)
+    except ValueError as error:
+        raise ConfigError(str(error)) from None
+    source = config.current.controls.route_table_source or rmr.table_source
+    rmr = replace(rmr, bind=options.bind or rmr.bind, table_source=source, sends=e2_termination.SENDS)
+    async with Api() as api:
+        await Service(api, config, rmr, sdl, options).run()
+
+
+class Service:
+    """What lasts as long as the process. All that speaks to nodes, rtmgr and xApps lasts for one term as leader."""
+
+    def __init__(
+        self, api: Api, config: ConfigFile[Settings], rmr: RmrConfig, sdl: SdlConfig, options: Options
+    ) -> None:
+        self._config = config
+        self._rmr = rmr
+        self._sdl = sdl
+        self._options = options
+        self._namespace = options.namespace or api.namespace
+        self._codec = Codec(min(config.current.controls.e2ap_version, 2))
+        self._codec.encode(DeleteRequest(0, 0, 0))  # compiles the ASN.1 now, not during the first request
+        self._links = Links()
+        self._events = Events(api)
+        self._subscriptions = Informer(api, KIND, Stored.parse)
+        self._store = KubeStore(api, self._subscriptions, self._events, self._namespace)
+        address = f"{options.bind}:{options.ops_port}"
+        self._replica = Replica(api, "submgr", self._namespace, address, [self._subscriptions])
+        self._rest = RestApi(self._settings)
+        self._metrics = Metrics(self._links, self._settings)
+        self._refused: dict[Key, None] = {}
+
+    async def run(self) -> None:
+        self._apply(self._config.current)
+        self._config.listeners.append(self._apply)
+        probes = Probes(self._replica, self._metrics.upstream_text)
+        probes.registry.register(self._metrics)
+        operations, bind = Operations(self._rest, probes, self._sdl, self._settings), self._options.bind or "0.0.0.0"
+        links = self._links
+        async with (
+            listening(operations.application(), bind, self._options.ops_port),
+            listening(self._rest.application(), bind, self._options.rest_port),
+        ):
+            nodes = self._node_source().run(links.on_node, links.on_health, links.on_removed)
+            await self._replica.run(self._lead, nodes, self._config.run(), self._events.run())
+
+    def _settings(self) -> Settings:
+        return self._config.current
+
+    def _apply(self, settings: Settings) -> None:
+        logging.getLogger().setLevel(settings.log_level)
+        self._links.check_state(settings.controls.check_e2_state)
+        if self._metrics.controller:
+            self._metrics.controller.review_all()  # a quota may have been raised
+
+    def _node_source(self) -> NodeSource:
+        controls = self._settings().controls
+        if controls.node_source == "e2mgr":
+            from submgr_core.nodes.e2mgr import E2mgrSource
+
+            return E2mgrSource(controls.e2mgr_url)
+        from submgr_core.nodes.rnib import RnibSource
+
+        return RnibSource(self._sdl)
+
+    async def _lead(self) -> None:
+        settings, held = self._settings(), self._replica.lease.held
+        codec = self._codec
+
+        def on_frame(frame: Frame) -> None:
+            if frame.mtype not in e2_termination.SENDS:
+                if message := termination.read(frame):
+                    engine.on_message(frame.meid, message)
+            elif self._rest.submissions:
+                legacy.on_frame(frame)
+
+        async with AsyncExitStack() as term:
+            session = await term.enter_async_context(aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar()))
+            rtmgr = HttpRtmgr(session, settings.rtmgr.url, held)
+            rmr = RmrEndpoint(self._rmr, on_frame, lambda kind, detail: problems.report(f"rmr_{kind}", detail))
+            rmr.gate = held
+            termination = E2Termination(rmr, codec, lambda: engine.routing.call(rtmgr.request_routes))
+            engine: Engine = Engine(
+                termination, rtmgr, self._links, lambda: self._settings().tuning, self._metrics.observe
+            )
+            callbacks = Callbacks(lambda: self._settings().controls.notify_hosts)
+            term.push_async_callback(callbacks.close)
+            notifier = XappNotifier(callbacks, rmr, codec, self._settings)
+            controller = Controller(self._store, engine, notifier, self._settings, self._refused, self._metrics.observe)
+            submissions = Submissions(controller, self._namespace)
+            legacy = LegacyApi(submissions, notifier, codec)
+            try:
+                await term.enter_async_context(rmr)
+            except (OSError, RmrError) as error:
+                raise ConfigError(f"cannot open the RMR ports: {error}") from None
+            term.callback(self._end_term, controller, legacy)
+            self._subscriptions.listeners.append(controller.on_change)
+            await self._start(controller)
+            self._rest.submissions, self._metrics.controller = submissions, controller
+            self._replica.serving()
+            await first_of(self._replica.stopping.wait(), engine.sweep.run(rmr.address))
+            self._rest.submissions = None
+            while self._rest.in_progress or legacy.in_progress:
+                await asyncio.sleep(0.01)
+            await controller.drain()
+
+    async def _start(self, controller: Controller) -> None:
+        # With node state at hand, a restart changes no status. But a Redis that hangs must not keep us from serving.
+        for _ in range(int(_NODE_STATE_PATIENCE / 0.01)):
+            if not self._links.heard:
+                await asyncio.sleep(0.01)
+        while True:
+            try:
+                await controller.start()
+                break
+            except ApiError:
+                await asyncio.sleep(0.5)
+        gc.freeze()
+
+    def _end_term(self, controller: Controller, legacy: LegacyApi) -> None:
+        self._rest.submissions = self._metrics.controller = None
+        self._subscriptions.listeners.remove(controller.on_change)
+        legacy.close()
+        controller.close()
+        gc.unfreeze()

@@ -1,0 +1,104 @@
+"""Rebuilding a resource's holdings from its claim and status."""
+
+from dataclasses import replace
+
+from submgr_core.e2ap import Cause, RefusedAction
+from submgr_core.subscriptions.engine import Record
+from submgr_core.subscriptions.model import Failure, Link, OnNode, Reason, Running, Wish, is_policy
+from submgr_operator.kube.api import Json
+from submgr_operator.subscriptions import annotations
+from submgr_operator.subscriptions.annotations import Claim, Entry
+from submgr_operator.subscriptions.desired import Desired
+from submgr_operator.subscriptions.holdings import Holdings, Slot
+from submgr_operator.subscriptions.status import NO_GROUP_ROUTES
+from submgr_operator.subscriptions.store import Stored
+
+
+def restore(holdings: Holdings, stored: Stored, status: Json, desired: Desired | None, wanted: bool) -> None:
+    """Take up the resource's ids. One that another resource holds by now is left out, so its item claims anew.
+    Unless the resource is `wanted`, all of them are given up."""
+    recorded = {item["id"]: item for item in status.get("items", ())}
+    claim = annotations.load(Claim, stored.claim, stored.key)
+    if claim is None or claim.revision < max((item["revision"] for item in recorded.values()), default=0):
+        claim = _implied(recorded, desired)
+    holdings.claim = claim
+    items = {item.id: item for item in desired.items} if desired else {}
+    link = Link(up=True, drops=holdings.engine.links.link(stored.node).drops)
+    grouped = all(warning["reason"] != NO_GROUP_ROUTES for warning in status.get("warnings", ()))
+    for entry in claim.entries if wanted else ():
+        seen = recorded.get(entry.item, {"revision": -1})
+        current = seen["revision"] == entry.revision
+        slot = Slot(entry, no_id=_failure(seen) if current else None, generation=status.get("observedGeneration", 0))
+        slot.link = replace(link, stamp=stamp_of(seen.get("connection", "")))
+        if entry.id:
+            wish = Wish(entry.digest, endpoint=claim.endpoint, once=holdings.once)
+            if desired and entry.item in items and items[entry.item].digest == entry.digest:
+                wish = replace(holdings.wish(desired, items[entry.item]), endpoint=claim.endpoint)
+            about_this_id = seen.get("instanceId") == entry.id and seen["revision"] >= entry.since
+            state = seen["state"] if about_this_id else "Pending"
+            at_rest = current and (state == "Failed" or (state == "Active" and (slot.no_id or "reason" not in seen)))
+            record = Record(
+                entry.id,
+                stored.node,
+                stored.function,
+                wish,
+                on_node=_on_node(seen, state, current),
+                stamp=slot.link.stamp,
+                routes_settled=bool(at_rest) or not claim.routed,
+                grouped=grouped,
+                failure=slot.no_id,
+                owed=state != "Active" or (holdings.once and not (current and _answered(seen))),
+            )
+            slot.member, slot.no_id = holdings.engine.restore(record, holdings.changed), None
+            if slot.member is None:
+                continue
+        holdings.slots[entry.item] = slot
+    for instance_id in sorted({*claim.leaving, *(entry.id for entry in claim.entries if not wanted)} - {0}):
+        record = Record(instance_id, stored.node, stored.function, wish=None, routes_settled=not claim.routed)
+        if member := holdings.engine.restore(record, holdings.changed):
+            holdings.leaving.append(member)
+    holdings.count(desired.xapp if desired else "")
+
+
+def stamp_of(connection: str) -> int:
+    return int(connection) if connection.isdecimal() and len(connection) <= 20 else 0
+
+
+def _implied(recorded: dict[int, Json], desired: Desired | None) -> Claim:
+    """For a resource whose claim was lost or set back, as `kubectl replace` does: what status says it holds."""
+    revision = max((item["revision"] for item in recorded.values()), default=0)
+    digests = {item.id: item.digest for item in desired.items} if desired else {}
+    entries = tuple(
+        Entry(item, seen.get("instanceId", 0), digest, seen["revision"], seen["revision"])
+        for item, seen in recorded.items()
+        if (digest := seen.get("digest") or digests.get(item))
+    )
+    leaving = {seen.get("instanceId", 0) for seen in recorded.values()} - {entry.id for entry in entries}
+    return Claim(revision, entries, tuple(leaving), desired.endpoint if desired else "", routed=bool(recorded))
+
+
+def _on_node(seen: Json, state: str, current: bool) -> Running | OnNode:
+    if state != "Active":
+        return OnNode.NOTHING if state == "Failed" and current else OnNode.DOUBT
+    digest = seen.get("digest", "")
+    refused = tuple(RefusedAction(action["id"], _cause(action["cause"])) for action in seen.get("refused", ()))
+    # An update of a policy may have gone out since, or be under way.
+    unsure = is_policy(digest) and not (current and _answered(seen))
+    return Running("" if unsure else digest, tuple(seen.get("admitted", ())), refused)
+
+
+def _answered(seen: Json) -> bool:
+    return "reason" not in seen or bool(seen.get("final"))
+
+
+def _failure(seen: Json) -> Failure | None:
+    if not seen.get("final") or seen.get("reason") not in set(Reason):
+        return None
+    return Failure(Reason(seen["reason"]), seen.get("message", ""), _cause(seen["cause"]) if "cause" in seen else None)
+
+
+def _cause(text: str) -> Cause:
+    try:
+        return Cause.parse(text)
+    except ValueError:
+        return Cause(None, None, None)

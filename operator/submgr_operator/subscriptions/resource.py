@@ -1,0 +1,382 @@
+"""Reconciling one E2Subscription. Each pass: claim what the spec needs, let go of the rest, report."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable, Collection
+from dataclasses import dataclass
+from typing import Protocol
+
+from submgr_core.subscriptions import planner
+from submgr_core.subscriptions.engine import Engine
+from submgr_core.subscriptions.model import NODE_LOST, Failure, Link, Member, Stage
+from submgr_core.work import now
+from submgr_operator.kube.api import ApiError, Json, Key
+from submgr_operator.kube.conditions import Health, Verdict
+from submgr_operator.settings import Settings
+from submgr_operator.subscriptions import annotations, recovery, status
+from submgr_operator.subscriptions.annotations import CLAIM, FINALIZER, REQUEST, Request
+from submgr_operator.subscriptions.desired import Desired, InvalidSpec
+from submgr_operator.subscriptions.holdings import Holdings, Plan
+from submgr_operator.subscriptions.outbox import Notice, Outbox
+from submgr_operator.subscriptions.quotas import Quotas
+from submgr_operator.subscriptions.store import Store, Stored
+from submgr_operator.subscriptions.tombstones import Tombstones
+
+log = logging.getLogger(__name__)
+
+STAGE_SECONDS = 1.0
+"""A stage is written only once it has lasted this long."""
+NOTIFY_SECONDS = 0.5
+"""How long a status write waits for the notifications that it would record."""
+UNDO_SECONDS = 10.0
+"""How long a removal may wait for its turn before a tombstone takes it over."""
+_DELETING = Verdict(Health.RECONCILING, "Deleting", "removing the subscription from the node and the routes")
+
+
+class Notifier(Protocol):
+    async def outcome(self, resource: "Resource", notice: Notice, first: bool) -> None:
+        """Raises CallbackError if the xApp did not take it."""
+
+    async def deleted(self, resource: "Resource") -> None:
+        """Answer the xApps that asked over RMR for the deletion."""
+
+
+@dataclass(slots=True)
+class Context:
+    """What all resources share."""
+
+    store: Store
+    engine: Engine
+    quotas: Quotas
+    tombstones: Tombstones
+    notifier: Notifier
+    settings: Callable[[], Settings]
+    observe: Callable[[str, float], None]
+    reconcile: Callable[["Resource"], None]
+    deliver: Callable[["Resource"], None]
+    draining: bool = False
+
+
+class Resource:
+    def __init__(self, context: Context, key: Key, node: str, function: int, request: Request | None) -> None:
+        self.key = key
+        self.uid = ""
+        self.request = request
+        self.desired: Desired | None = None
+        """The last valid spec."""
+        self.holdings = Holdings(context.engine, context.quotas, key[0], node, function, bool(request), self.changed)
+        self.outbox = Outbox()
+        self.lock = asyncio.Lock()
+        self.doomed = False
+        """It is being deleted, or is about to be."""
+        self.replied = False
+        """Those who asked over RMR for the deletion have had their answer."""
+        self.gone = False
+        self.summary = "Reconciling"
+        self._context = context
+        self._generation = 0
+        self._invalid: Verdict | None = None
+        self._survives = True
+        self._lost = False
+        self._link: Link | None = None
+        self._unsure = ""
+        self._asked_at: float | None = None
+        self._differs_since: float | None = None
+        self._settled_since: float | None = None
+        self._undoing_since: float | None = None
+
+    def __str__(self) -> str:
+        return "/".join(self.key)
+
+    @property
+    def stored(self) -> Stored | None:
+        stored = self._context.store.items.get(self.key)
+        return stored if stored and stored.uid == self.uid else None
+
+    @property
+    def unreported(self) -> bool:
+        return self._differs_since is not None
+
+    def changed(self) -> None:
+        self._context.reconcile(self)
+
+    def restore(self, stored: Stored, wanted: bool) -> None:
+        recorded = stored.status
+        self.uid, self.doomed = (
+            stored.uid,
+            stored.deleting or not wanted or bool(self.request and self.request.deleters),
+        )
+        self._read_spec(stored)
+        recovery.restore(self.holdings, stored, recorded, self.desired, wanted and not stored.deleting)
+        self.outbox = Outbox(recorded.get("items", ()) if wanted else ())
+        self._line_up()
+        self._hold_routes()
+        stamps = [one.shown for one in self.holdings.members() if one.shown is not None]
+        if self.request:
+            stamps = [recovery.stamp_of(self.request.connection)]
+        if stamps:
+            self._link = Link(up=True, stamp=stamps[0], drops=self._context.engine.links.link(stored.node).drops)
+        if not self.holdings.slots:
+            self._asked_at = now()
+        self.on_link()
+
+    def on_link(self) -> None:
+        link = self._context.engine.links.link(self.holdings.node)
+        if self._link and link.ends(self._link) and not self._survives and not self.doomed:
+            self.doomed = self._lost = True
+            self.holdings.lose(NODE_LOST)
+        if link.up and (link.stamp or not self._link or link.ends(self._link)):
+            self._link = link
+        elif link.down:
+            self._link = None
+        self.changed()
+
+    async def create(self, obj: Json, desired: Desired) -> None:
+        """Store an xApp's request. The create is also the claim."""
+        assert self.request
+        self._asked_at, self._survives = now(), obj["spec"].get("onNodeLoss") != "Delete"
+        self.on_link()
+        plan = self.holdings.plan(desired, generation=1)
+        obj["metadata"]["finalizers"] = [FINALIZER]
+        obj["metadata"]["annotations"] = {
+            CLAIM: annotations.dump(plan.claim, self.key),
+            REQUEST: annotations.dump(self.request, self.key),
+        }
+        stored = await self._context.store.create(obj)
+        self._context.observe("claim", now() - self._asked_at)
+        self.uid, self.desired, self._generation = stored.uid, desired, 1
+        self._commit(plan, desired)
+
+    async def resubmit(
+        self, stored: Stored, spec: Json, desired: Desired, request: Request, asked: Collection[int]
+    ) -> None:
+        """Store a further request of the xApp for this resource. `spec` is a merge patch."""
+        plan = self.holdings.plan(desired, stored.generation, asked)
+        notes = {CLAIM: annotations.dump(plan.claim, self.key), REQUEST: annotations.dump(request, self.key)}
+        await self._write(
+            stored, self._context.store.patch(stored, {"metadata": {"annotations": notes}, "spec": spec}, True)
+        )
+        self.request, self.desired = request, desired
+        self._commit(plan, desired)
+
+    async def reconcile(self) -> float | None:
+        """One pass. Returns the seconds after which another is due even if nothing changes."""
+        async with self.lock:
+            stored = self.stored
+            if self.gone:
+                return None
+            if stored is None or (stored.deleting and FINALIZER not in stored.finalizers):
+                await self._abandon()
+                return None
+            self._read_spec(stored)
+            if stored.deleting:
+                return await self._finalize(stored)
+            stored = await self._claim(stored)
+            undo_by = await self._bury_stragglers()
+            views = self._collect_outcomes()
+            if self._due_for_deletion(views):
+                await self._context.store.delete(stored)
+                if self.stored is not stored:
+                    self.changed()
+                return None
+            report_by = await self._report(stored, views, self._invalid)
+            return min((at for at in (undo_by, report_by) if at is not None), default=None)
+
+    async def deliver(self) -> float | None:
+        notifier = self._context.notifier
+        return await self.outbox.deliver(
+            lambda notice, first: notifier.outcome(self, notice, first), self._context.settings(), self.changed
+        )
+
+    def _read_spec(self, stored: Stored) -> None:
+        if stored.generation != self._generation:
+            self._generation, self._survives = stored.generation, stored.survives
+            try:
+                self.desired, self._invalid = Desired.parse(stored.spec), None
+            except InvalidSpec as error:  # what the resource holds stays as it is
+                self._invalid = Verdict(Health.STALLED, "InvalidSpec", str(error))
+
+    async def _claim(self, stored: Stored) -> Stored:
+        """Write ahead: the engine hears of an id only once the finalizer and the claim on it are stored."""
+        desired = None if self._invalid or (self.doomed and not self.holdings.slots) else self.desired
+        plan = self.holdings.plan(desired, stored.generation) if desired and (self.request or not self.doomed) else None
+        claim = plan.claim if plan else self.holdings.claim
+        notes = {CLAIM: annotations.dump(claim, self.key)}
+        if self.request:
+            notes[REQUEST] = annotations.dump(self.request, self.key)
+        in_place = (stored.claim, stored.request if self.request else None) == (notes[CLAIM], notes.get(REQUEST))
+        if claim.entries and not (in_place and FINALIZER in stored.finalizers and self._unsure != stored.version):
+            started, finalizers = now(), list(dict.fromkeys([*stored.finalizers, FINALIZER]))
+            patch = {"metadata": {"annotations": notes, "finalizers": finalizers}}
+            await self._write(stored, self._context.store.patch(stored, patch))
+            self._context.observe("claim", now() - started)
+        if plan and desired:
+            self._commit(plan, desired)
+        latest = self.stored
+        # Status must be about the spec that was claimed for; against a newer one its write fails, as it should.
+        return latest if latest and latest.generation == stored.generation else stored
+
+    def _commit(self, plan: Plan, desired: Desired) -> None:
+        self.holdings.commit(plan, desired)
+        self._line_up()
+        self._hold_routes()
+        if self._lost:  # perhaps while the claim was being written
+            self.holdings.lose(NODE_LOST)
+
+    async def _bury_stragglers(self) -> float | None:
+        """Hand each removal that has been tried in vain, or has waited too long, to a tombstone."""
+        stragglers = self.holdings.given_up()
+        if not stragglers:
+            self._undoing_since = None
+            return None
+        self._undoing_since = self._undoing_since or now()
+        left = self._undoing_since + UNDO_SECONDS - now()
+        for member in stragglers:
+            if member.shown is None and not member.holds_route and (left <= 0 or not member.subscription.busy):
+                await self._bury(member)
+                self.changed()
+        return left if left > 0 else None
+
+    async def _bury(self, member: Member) -> None:
+        if not self._context.engine.released(member):
+            await self._context.tombstones.bury(member, self.holdings.claim.routed)
+            self.holdings.buried.append(member)
+
+    def _line_up(self) -> None:
+        if self.desired and (self.desired.notify or self._over_rmr):
+            self.outbox.line_up({item: slot.entry.revision for item, slot in self.holdings.slots.items()})
+        else:
+            self.outbox.cancel()
+
+    def _collect_outcomes(self) -> list[status.View]:
+        views = [status.view(self.holdings, slot) for slot in self.holdings.slots.values()]
+        if self.desired and not self.outbox.off:
+            event_ids = {item.id: item.event_id for item in self.desired.items}
+            for one in views:
+                entry, outcome = one.slot.entry, one.progress
+                # A failure that is being retried is no outcome of a request, and no news after a first outcome.
+                passing = isinstance(outcome, Failure) and not one.final
+                if not isinstance(outcome, Stage) and not (passing and (self.request or self.outbox.has(entry.item))):
+                    notice = Notice(event_ids.get(entry.item, entry.item), entry.id, outcome)
+                    self.outbox.offer(entry.item, entry.revision, notice, replace=not self.request)
+            if self.outbox.head():
+                self._context.deliver(self)
+        return views
+
+    def _due_for_deletion(self, views: list[status.View]) -> bool:
+        spent = self._over_rmr and all(one.final and one.state != "Active" for one in views)
+        self.doomed |= spent
+        withdrawn = not self.request or self.request.deleters
+        return self.doomed and bool(withdrawn or not self.outbox.untried())
+
+    async def _report(self, stored: Stored, views: list[status.View], override: Verdict | None) -> float | None:
+        """Write status if it has changed, unless it is about to change again."""
+        previous = stored.status
+        current = status.build(self.holdings, views, self.outbox, self.desired, override, stored.generation, previous)
+        self.summary = current["conditions"][-1]["type"]
+        shown = [(one.slot.member, one.state == "Active") for one in views if one.slot.member]
+        if current != previous or self._unsure == stored.version:
+            if (wait := self._patience(views, override)) > 0 and not self._context.draining:
+                return wait
+            for member, active in shown:
+                if active:
+                    self._context.engine.show(member, member.subscription.link.stamp)
+            await self._write(stored, self._context.store.put_status(stored, current))
+            self._announce(stored, previous, current)
+        self._differs_since = self._settled_since = None
+        for member, active in shown:
+            if not active:
+                self._context.engine.show(member, None)
+        for one in views:
+            # Over REST a failure is told once it is cleaned up; over RMR, while the route still exists.
+            if not isinstance(one.progress, Stage) and (one.settled or self._over_rmr):
+                self.outbox.clear(one.slot.entry.item)
+        if self.outbox.head():
+            self._context.deliver(self)
+        return None
+
+    def _patience(self, views: list[status.View], override: Verdict | None) -> float:
+        """How much longer to put off the status write, so that an uneventful set-up needs only one."""
+        self._differs_since = self._differs_since or now()
+        blocks = any(
+            one.final and one.slot.member and (one.slot.member.shown is not None or self._over_rmr) for one in views
+        )
+        if blocks or (override and override.health is Health.STALLED):
+            return 0.0
+        if override or not all(one.settled for one in views):
+            self._settled_since = None
+            return self._differs_since + STAGE_SECONDS - now()
+        self._settled_since = self._settled_since or now()
+        head = self.outbox.head()
+        return self._settled_since + NOTIFY_SECONDS - now() if head and head.cleared and not head.error else 0.0
+
+    def _announce(self, stored: Stored, previous: Json, current: Json) -> None:
+        for reason, message in sorted(status.complaints(current) - status.complaints(previous)):
+            self._context.store.warn(stored, reason, message)
+        ready = current["conditions"][0]
+        if ready["status"] == "True" and self._asked_at is not None:
+            self._context.observe("total", now() - self._asked_at)
+            self._asked_at = None
+        if log.isEnabledFor(logging.INFO):
+            where = {"resource": str(self), "node": stored.node, "instance_id": current.get("instanceIds", "")}
+            log.info(ready["message"], extra={"reason": ready["reason"], **where})
+
+    async def _finalize(self, stored: Stored) -> float | None:
+        self.doomed = True
+        if not (self.request and self._lost):  # else the xApp is still owed the news
+            self.outbox.cancel()
+        self.holdings.give_up_all()
+        if self._over_rmr and not self.replied:
+            await self._reply_to_deleters()
+        undo_by = await self._bury_stragglers()
+        if self.holdings.given_up() or (self._over_rmr and not self.replied):
+            views = [status.view(self.holdings, slot) for slot in self.holdings.slots.values()]
+            report_by = await self._report(stored, views, _DELETING)
+            return min((at for at in (undo_by, report_by) if at is not None), default=None)
+        finalizers = [name for name in stored.finalizers if name != FINALIZER]
+        try:
+            await self._context.store.patch(stored, {"metadata": {"finalizers": finalizers}})
+        except ApiError as error:
+            if error.status != 404:
+                raise
+        self._end()
+        return None
+
+    async def _reply_to_deleters(self) -> None:
+        subs = [member.subscription for member in self.holdings.members()]
+        overdue = self._undoing_since is not None and now() >= self._undoing_since + UNDO_SECONDS
+        if overdue or all(planner.node_released(sub) or not sub.busy for sub in subs):
+            self.replied = True
+            await self._context.notifier.deleted(self)
+            for member in self.holdings.members():
+                self._context.engine.release_route(member)
+
+    async def _abandon(self) -> None:
+        """The resource went without us: someone removed the finalizer. Only tombstones can remember its ids now."""
+        self.doomed = True
+        self.outbox.cancel()
+        self.holdings.give_up_all()
+        for member in self.holdings.given_up():
+            self._context.engine.release_route(member)
+            await self._bury(member)
+        self._end()
+
+    def _end(self) -> None:
+        self.gone, self._differs_since = True, None
+        self.holdings.drop_all()
+        log.info("deleted", extra={"resource": str(self), "node": self.holdings.node})
+
+    @property
+    def _over_rmr(self) -> bool:
+        return self.request is not None and self.request.via == "rmr"
+
+    def _hold_routes(self) -> None:
+        for slot in self.holdings.slots.values() if self._over_rmr else ():
+            if slot.member:
+                slot.member.holds_route = True
+
+    async def _write(self, stored: Stored, write: Awaitable[None]) -> None:
+        """After a write with an unknown result, the cached version proves nothing until a newer one is seen."""
+        self._unsure = stored.version
+        await write
+        self._unsure = ""

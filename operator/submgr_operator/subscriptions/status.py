@@ -1,0 +1,164 @@
+"""A resource's status, built in one place from what the engine knows."""
+
+import functools
+from typing import NamedTuple
+
+from submgr_core import e2sm
+from submgr_core.nodes import Node
+from submgr_core.subscriptions import planner
+from submgr_core.subscriptions.model import Failure, Progress, Role, Running, Stage
+from submgr_operator.kube.api import Json
+from submgr_operator.kube.conditions import Health, Verdict, conditions
+from submgr_operator.subscriptions.desired import Desired
+from submgr_operator.subscriptions.holdings import Holdings, Slot
+from submgr_operator.subscriptions.outbox import Outbox
+
+NO_GROUP_ROUTES = "NoGroupRoutes"
+_ABOUT_THE_NODE = ("RanFunctionNotListed", "NotOffered")
+_STAGES = {
+    Stage.ROUTE: "waiting for the Routing Manager to confirm the route",
+    Stage.ANSWER: "waiting for the node's turn or answer",
+    Stage.CALM: "the node keeps dropping soon after it is sent this subscription; backing off",
+}
+
+
+class View(NamedTuple):
+    """One item at one moment."""
+
+    slot: Slot
+    state: str
+    progress: Progress
+    final: bool
+
+    @property
+    def settled(self) -> bool:
+        return self.state != "Deleting" and not isinstance(self.progress, Stage)
+
+
+def view(holdings: Holdings, slot: Slot) -> View:
+    member = slot.member
+    if member is None:
+        final = holdings.once and slot.no_id is not None
+        return View(slot, "Failed" if final else "Pending", slot.no_id or Stage.NODE, final)
+    if member.role is Role.LEAVING:
+        return View(slot, "Deleting", member.failure or Stage.ANSWER, False)
+    if member.served and planner.keeps(member) and isinstance(member.subscription.on_node, Running):
+        state = "Active"
+    elif member.failure:
+        state = "Failed" if not holdings.once and holdings.engine.released(member) else "Deleting"
+    else:
+        state = "Pending"
+    return View(slot, state, holdings.engine.progress(member), member.failure is not None)
+
+
+def build(
+    holdings: Holdings,
+    views: list[View],
+    outbox: Outbox,
+    desired: Desired | None,
+    override: Verdict | None,
+    generation: int,
+    previous: Json,
+) -> Json:
+    items = [_item(holdings, one, outbox) for one in views]
+    warnings = _warnings(holdings, desired, previous) + outbox.warnings()
+    status: Json = {
+        "observedGeneration": generation,
+        "conditions": conditions(override or _verdict(items, holdings), generation, previous.get("conditions", [])),
+        "items": items,
+    }
+    if ids := [str(item["instanceId"]) for item in items if "instanceId" in item]:
+        status["instanceIds"] = ",".join(ids[:8]) + (f",+{len(ids) - 8}" if len(ids) > 8 else "")
+    if warnings:
+        status["warnings"] = [{"reason": reason, "message": message} for reason, message in dict.fromkeys(warnings)][
+            :16
+        ]
+    return status
+
+
+def complaints(status: Json) -> set[tuple[str, str]]:
+    """What deserves a Warning Event."""
+    found = {(one["reason"], one["message"]) for one in status.get("warnings", ())}
+    quiet = ("Subscribed", "Deleting", "Replacing", Stage.ROUTE, Stage.ANSWER)
+    return found | {
+        (one["reason"], one["message"]) for one in status.get("conditions", ()) if one["reason"] not in quiet
+    }
+
+
+def _item(holdings: Holdings, one: View, outbox: Outbox) -> Json:
+    entry, member = one.slot.entry, one.slot.member
+    item: Json = {"id": entry.item, "state": one.state, "revision": entry.revision}
+    stamp = one.slot.link.stamp if one.final else 0
+    if member:
+        item["instanceId"] = entry.id
+        if one.state == "Active" and isinstance(running := member.subscription.on_node, Running):
+            stamp = member.subscription.link.stamp
+            item["admitted"] = list(running.admitted)
+            if running.digest:
+                item["digest"] = running.digest
+            if running.refused:
+                item["refused"] = [{"id": action.id, "cause": str(action.cause)} for action in running.refused]
+    if stamp:
+        item["connection"] = str(stamp)
+    if isinstance(one.progress, Failure):
+        item |= {"reason": str(one.progress.reason), "message": one.progress.message}
+        if one.progress.cause:
+            item["cause"] = str(one.progress.cause)
+        if one.final:
+            item["final"] = True
+    elif isinstance(one.progress, Stage):
+        message = _STAGES.get(one.progress) or holdings.engine.links.why_not_up(holdings.node)
+        item |= {"reason": str(one.progress), "message": message}
+    if notification := outbox.status(entry.item, entry.revision):
+        item["notification"] = notification
+    return item
+
+
+def _verdict(items: list[Json], holdings: Holdings) -> Verdict:
+    troubled = [item for item in items if "reason" in item]
+    if troubled:
+        worst = max(troubled, key=lambda item: ("final" in item, item["reason"] not in set(Stage)))
+        message = worst["message"] if worst["reason"] == Stage.NODE else f"item {worst['id']}: {worst['message']}"
+        if worst["state"] == "Active" and "final" in worst:
+            message += "; the earlier policy stays in force" if "digest" in worst else "; it may run either policy"
+        return Verdict(Health.STALLED if "final" in worst else Health.RECONCILING, worst["reason"], message)
+    if partial := [item for item in items if "refused" in item]:
+        causes = ", ".join(f"action {action['id']} ({action['cause']})" for action in partial[0]["refused"])
+        return Verdict(Health.READY, "PartiallyAdmitted", f"item {partial[0]['id']}: the node did not admit {causes}")
+    routes = "and the Routing Manager the route" if holdings.claim.endpoint else "and no route was asked for"
+    return Verdict(Health.READY, "Subscribed", f"the node has accepted every item, {routes}")
+
+
+def _warnings(holdings: Holdings, desired: Desired | None, previous: Json) -> list[tuple[str, str]]:
+    found = []
+    if not holdings.engine.routing.groups and any(
+        len(one.subscription.routes.entries) > 1 for one in holdings.members()
+    ):
+        text = "the subscription is shared and the Routing Manager has no group routes: it feeds only one of the xApps"
+        found.append((NO_GROUP_ROUTES, text))
+    if node := holdings.engine.links.nodes.get(holdings.node):
+        return found + _about_the_node(node, holdings.function, desired)
+    earlier = previous.get("warnings", ())
+    return found + [(one["reason"], one["message"]) for one in earlier if one["reason"] in _ABOUT_THE_NODE]
+
+
+def _about_the_node(node: Node, function_id: int, desired: Desired | None) -> list[tuple[str, str]]:
+    function = next((function for function in node.functions if function.id == function_id), None)
+    if function is None:
+        listed = ", ".join(str(function.id) for function in node.functions)
+        return [(_ABOUT_THE_NODE[0], f"the node lists RAN functions {listed}, not {function_id}")] if listed else []
+    return [
+        (_ABOUT_THE_NODE[1], f"item {item.id}: {warning}")
+        for item in (desired.items if desired else ())
+        for model, definition in item.readable
+        if (offer := _offer(model, function.definition))
+        for warning in model.warnings(definition, offer)
+    ]
+
+
+@functools.lru_cache(maxsize=256)
+def _offer(model: e2sm.ServiceModel, definition: str) -> e2sm.Offer | None:
+    try:
+        return model.offered(bytes.fromhex(definition))
+    except (ValueError, e2sm.E2smError):
+        return None

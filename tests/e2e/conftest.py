@@ -1,0 +1,91 @@
+"""One control plane serves all end-to-end tests. One operator serves all stories that leave its process alone."""
+
+import itertools
+
+import pytest
+
+from submgr_lab.cluster import ControlPlane
+from tests.e2e.world import World
+
+_numbers = itertools.count(1)
+
+
+def new_namespace(cluster, prefix):
+    cluster.ensure_namespace(name := f"{prefix}-{next(_numbers)}")
+    return name
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    with ControlPlane() as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def namespace(cluster):
+    return new_namespace(cluster, "story")
+
+
+@pytest.fixture(scope="session")
+async def _shared(cluster):
+    """Holds the shared world while there is one."""
+    held = []
+    yield held
+    for world in held:
+        await world.close()
+
+
+@pytest.fixture
+async def world(cluster, namespace, _shared):
+    """A running operator with default settings, but for quick timers. The story brings its own nodes and xApps."""
+    if not _shared:
+        _shared.append(World(cluster))
+        await _shared[0].open(new_namespace(cluster, "ricplt"))
+    world = _shared[0]
+    world.namespace = namespace
+    try:
+        yield world
+        await world.tidy()
+    except BaseException:
+        print(world.operator.log()[-4000:])
+        await _shared.pop().close()
+        raise
+
+
+@pytest.fixture
+async def no_operator(_shared):
+    """For a story that starts an operator itself."""
+    while _shared:
+        await _shared.pop().close()
+
+
+@pytest.fixture
+async def own_world(cluster, namespace, no_operator):
+    """`await own_world(controls={...}, start=False, stub=True)`: a world whose processes the story may stop."""
+    world = World(cluster)
+    world.namespace = namespace
+
+    async def open(**options):
+        await world.open(new_namespace(cluster, "ricplt"), **options)
+        return world
+
+    yield open
+    await world.close()
+    for operator in world.operators:
+        print(operator.log()[-4000:])
+    world.check_logs()
+
+
+@pytest.fixture
+async def node(world):
+    return await world.node()
+
+
+@pytest.fixture
+async def xapp(world):
+    return await world.ric.xapp()
+
+
+def pytest_collection_modifyitems(items):
+    """Stories that share the operator run together, so that it starts once."""
+    items.sort(key=lambda item: "world" in item.fixturenames)
