@@ -59,8 +59,7 @@ class Holdings:
 
     def given_up(self) -> list[Member]:
         """The members whose ids are on their way out, and not yet free to go."""
-        failed = (slot.member for slot in self.slots.values() if slot.member and self._spent(slot.member))
-        return [member for member in (*self.leaving, *failed) if not self._done(member)]
+        return [one for one in self.members() if (one.role is Role.LEAVING or self._spent(one)) and not self._done(one)]
 
     def wish(self, desired: Desired, item: Item) -> Wish:
         return Wish(item.digest, item.content, desired.endpoint, desired.timeout, desired.sends, self.once)
