@@ -4,7 +4,7 @@ import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -97,6 +97,23 @@ def ric(
         for address in xapp or ():
             simulator.register(address, f"{split_address(address)[0]}:4561")
         uvloop.run(_serve(simulator, control_port, write_config))
+
+
+def demo(
+    which: Annotated[Literal["subscriptions", "a1"], typer.Argument(help="The service to show.")] = "subscriptions",
+    keep: Annotated[bool, typer.Option("--keep", help="Leave everything running for your own kubectl.")] = False,
+    kubeconfig: Annotated[
+        Path | None, typer.Option(help="Use this cluster, and install the CRDs in it, instead of a local one.")
+    ] = None,
+) -> None:
+    """Start a control plane, a simulated RIC and the operator, and show them at work."""
+    import asyncio
+
+    if which == "a1":
+        from submgr_lab.a1.demo import main
+    else:
+        from submgr_lab.demo import main
+    raise typer.Exit(asyncio.run(main(keep, kubeconfig)))
 
 
 async def _serve(ric: "Ric", control_port: int, config_file: Path | None) -> None:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Coroutine
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -16,6 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.add_typer(lab.lab, name="lab")
+app.command()(lab.demo)
 
 Bind = Annotated[str, typer.Option(help="Address to listen on.")]
 Namespace = Annotated[
@@ -106,6 +107,33 @@ def a1(
         allow_config_changes=allow_config_changes,
     )
     _execute(lambda: serve(options))
+
+
+@app.command()
+def explain(
+    name: Annotated[
+        str, typer.Argument(help="An E2Subscription's name or namespace/name, a REST id or an instance id.")
+    ],
+    namespace: Annotated[str, typer.Option("--namespace", "-n", help="Look only in this namespace.")] = "",
+    output: Annotated[Literal["text", "json"], typer.Option("--output", "-o")] = "text",
+) -> None:
+    """Say on one screen why an xApp is getting nothing."""
+    from submgr_operator.explain import run
+
+    _execute(lambda: run(name, namespace, output))
+
+
+@app.command()
+def import_sdl(
+    namespace: Namespace = "",
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Report what would be created, and create nothing.")
+    ] = False,
+) -> None:
+    """Turn the Go submgr's records in Redis (DBAAS_* variables) into E2Subscriptions with the same ids."""
+    from submgr_operator.sdl_import import run
+
+    _execute(lambda: run(namespace, dry_run, os.environ))
 
 
 def main() -> None:
