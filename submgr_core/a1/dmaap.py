@@ -2,11 +2,11 @@
 
 import asyncio
 import json
+import re
 import ssl
 from collections import Counter
 from collections.abc import Awaitable, Callable
 from http import HTTPStatus
-from typing import Any
 
 from yarl import URL
 
@@ -22,6 +22,7 @@ LARGEST_BATCH = 16 * 1024 * 1024
 _TARGET = "policy-agent"
 _COPIED = ("correlationId", "originatorId", "requestId", "timestamp")
 _POLL = {"timeout": "15000", "limit": "100"}
+_TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[][{},]', re.DOTALL)
 _HEAD_START = 1.0
 _IDLE_PAUSE = 0.25
 
@@ -42,7 +43,7 @@ class Bridge:
         while True:
             started = now()
             try:
-                batch = _batch(await self._request("GET", poll))
+                batch = split_batch(await self._request("GET", poll))
             except (NoAnswer, Invalid) as error:
                 problems.report("dmaap_poll", f"cannot read the request topic: {error}")
                 failures += 1
@@ -68,7 +69,7 @@ class Bridge:
         task.add_done_callback(self._busy.discard)
         return task
 
-    async def _work_through(self, batch: list[Any], responses: URL) -> None:
+    async def _work_through(self, batch: list[str], responses: URL) -> None:
         for element in batch:
             try:
                 message = _message(element)
@@ -114,24 +115,28 @@ class Bridge:
         return answer.body
 
 
-def _loads(text: str) -> Any:
-    # The standard parser takes what orjson refuses, so one odd message cannot spoil its batch.
+def split_batch(body: bytes) -> list[str]:
+    """The text of each element. They are parsed one by one, so that none can spoil its batch."""
+    text = body.decode(errors="surrogateescape").strip() or "[]"
+    if not (text.startswith("[") and text.endswith("]")):
+        raise Invalid("the answer is not an array")
+    elements, start, depth = [], 1, 0
+    for token in _TOKEN.finditer(text):
+        depth += (token[0] in "[{") - (token[0] in "]}")
+        if token[0] == "," and depth == 1:
+            elements.append(text[start : token.start()])
+            start = token.end()
+    return [each for each in (*elements, text[start:-1]) if each.strip()]
+
+
+def _message(element: str) -> Json | None:
+    """The request, or None for a message that is not meant for us."""
     try:
-        return json.loads(text, strict=False)
+        # The standard parser keeps what orjson would round or refuse, so the handlers can name the fault.
+        message = json.loads(element)
+        message = json.loads(message) if isinstance(message, str) else message
     except (ValueError, RecursionError):
         raise Invalid("it is not JSON") from None
-
-
-def _batch(body: bytes) -> list[Any]:
-    batch = _loads(body.decode(errors="surrogateescape") or "[]")
-    if not isinstance(batch, list):
-        raise Invalid("the answer is not an array")
-    return batch
-
-
-def _message(element: Any) -> Json | None:
-    """The request, or None for a message that is not meant for us."""
-    message = _loads(element) if isinstance(element, str) else element
     if not isinstance(message, dict):
         raise Invalid("it is not an object")
     if message.get("type", "request") != "request" or message.get("target", _TARGET) != _TARGET:

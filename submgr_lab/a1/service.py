@@ -33,11 +33,12 @@ class Response(NamedTuple):
 
 
 class PolicyService:
-    """One replica. It keeps its port across restarts; `args` and `kubeconfig` are read at each start."""
+    """One replica. It keeps its port across restarts; `args`, `env` and `kubeconfig` are read at each start."""
 
     def __init__(self, cluster: Cluster, namespace: str, interval: float = 60, args: Sequence[str] = ()) -> None:
         self.cluster, self.namespace, self.kubeconfig = cluster, namespace, cluster.kubeconfig
         self.args = ["--supervision-interval", str(interval), *args]
+        self.env: dict[str, str] = {}
         self._port = free_port()
         self.url = f"http://127.0.0.1:{self._port}"
         self._directory = tempfile.TemporaryDirectory(prefix="submgr-a1-")
@@ -63,10 +64,11 @@ class PolicyService:
         """Start it and wait until it leads, or with `leader=False` until it is ready."""
         await asyncio.to_thread(self.cluster.ensure_namespace, self.namespace)
         env = {key: value for key, value in os.environ.items() if not key.startswith(("KUBERNETES_", "POD_"))}
+        env["KUBECONFIG"] = str(self.kubeconfig)
         command = [sys.executable, "-m", "submgr_operator", "a1", "--bind", "127.0.0.1", "--port", str(self._port)]
         command += ["--namespace", self.namespace, *self.args]
         command += ["-f", str(self.config_file)] if self.config_file.exists() else []
-        self.child = Child("the A1 service", command, self._log_file, env | {"KUBECONFIG": str(self.kubeconfig)})
+        self.child = Child("the A1 service", command, self._log_file, env | self.env)
         try:
             await until(lambda: self.answers("/status" if leader else "/ric/v1/health/ready"), 120)
         except BaseException:

@@ -48,7 +48,10 @@ class V2Api:
         if version is not None and not _version(version):
             raise Invalid(f"compatible_with_version must be major.minor.patch, not {version!r:.80}")
         found = self._agent.fleet.schemas(None if ric_id is None else self._agent.ric(ric_id))
-        return as_json({"policytype_ids": [each for each in found if _matches(each, name, version)]})
+        ids = [each for each in found if _matches(each, name, version)]
+        if version:  # clients take the last for the newest
+            ids.sort(key=lambda each: _version(each.rpartition("_")[2]))
+        return as_json({"policytype_ids": ids})
 
     async def policy_type(self, request: Request) -> Reply:
         if not (schema := self._agent.fleet.schemas().get(request.id)):
