@@ -68,6 +68,7 @@ class WorkQueue(Generic[K]):
             self._failures.pop(key, None)
             if key not in self._again:
                 break
+            await asyncio.sleep(0)  # a key that keeps being poked must not starve the others
         self._again.discard(key)
         del self._running[key]
         if delay is not None and not self._closed:

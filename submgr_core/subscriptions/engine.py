@@ -148,8 +148,9 @@ class Engine:
         self._review(member.subscription)
 
     def fail(self, member: Member, failure: Failure) -> None:
-        member.failure = member.failure or failure
-        self._review(member.subscription)
+        if member.failure is None:
+            member.failure = failure
+            self._review(member.subscription)
 
     def shadow(self, member: Member, changed: Callable[[], None]) -> Member:
         """A leaving member that keeps the id reserved after `member` is dropped."""

@@ -42,12 +42,12 @@ class Sweep:
 
     async def run(self, own_address: str) -> None:
         while True:
-            again_soon = True
             try:
                 listing, again_soon = await self._sweep()
                 await self._route_error_indications(listing, own_address)
             except RtmgrError as error:
                 problems.report("rtmgr", str(error))
+                again_soon = True
             await asyncio.sleep(min(_SOON, self._tuning().sweep_interval))
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(0 if again_soon else self._tuning().sweep_interval - _SOON):

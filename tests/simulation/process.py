@@ -1,0 +1,93 @@
+"""One life of the operator: the real controller, engine, store and facades on simulated ports."""
+
+import asyncio
+import contextlib
+from types import SimpleNamespace
+
+from submgr_core.e2ap import Codec
+from submgr_core.subscriptions.engine import Engine
+from submgr_core.subscriptions.links import Links
+from submgr_operator.facade.legacy import LegacyApi
+from submgr_operator.facade.submissions import Submissions
+from submgr_operator.kube.api import ApiError
+from submgr_operator.kube.informer import Informer
+from submgr_operator.process.callbacks import CallbackError
+from submgr_operator.resources.e2_subscription import KIND
+from submgr_operator.subscriptions.controller import Controller
+from submgr_operator.subscriptions.store import KubeStore, Stored
+from tests.simulation.ran import E2Port
+from tests.simulation.records import RecordsPort
+from tests.simulation.routes import RtmgrPort
+
+CODEC = Codec()
+
+
+class Process:
+    def __init__(self, world):
+        self.world, self.serving, self.dead = world, False, False
+        self.links, api = Links(), RecordsPort(world, self)
+        self._informer = Informer(api, KIND, Stored.parse)
+        store = KubeStore(api, self._informer, SimpleNamespace(warn=lambda *_: None), "ricplt")
+        self.engine = Engine(E2Port(world, self), RtmgrPort(world, self), self.links, lambda: world.settings.tuning)
+        self.controller = Controller(store, self.engine, self, lambda: world.settings, {})
+        self.submissions = Submissions(self.controller, "ricplt")
+        self.legacy = LegacyApi(self.submissions, self, CODEC)
+        self._tasks, self._watched_until = [], 0.0
+        for obj in sorted(world.records.resources.values(), key=lambda obj: int(obj["metadata"]["resourceVersion"])):
+            self._informer._on_event({"type": "ADDED", "object": obj})
+        self._informer.listeners.append(self.controller.on_change)
+        world.records.watcher = self._watch
+        if world.fault("refusal"):  # Redis is away for a while
+            world.later(3, self._read_nodes)
+        else:
+            self._read_nodes()
+        self.run(self._serve())
+
+    def run(self, job):
+        self._tasks.append(asyncio.create_task(job))
+
+    async def step(self):
+        """A point at which the process may be killed. Nothing that it does afterwards reaches the world."""
+        if self.world.fault("kill"):
+            self.world.kill()
+        if self.dead:
+            raise asyncio.CancelledError
+
+    def die(self):
+        self.dead, self.serving = True, False
+        self.legacy.close()
+        self.controller.close()
+        for task in self._tasks:
+            task.cancel()
+
+    async def outcome(self, resource, notice, first):
+        await self.step()
+        self.world.judge.on_notice(resource, notice)
+        await asyncio.sleep(self.world.latency())
+        if self.world.fault("notification"):
+            self.world.judge.deaf.add(resource.key)
+            raise CallbackError("the xApp is away")
+        await self.step()
+
+    async def deleted(self, resource):
+        await self.step()
+
+    async def confirm_delete(self, *_):
+        await self.step()
+
+    async def _serve(self):
+        while not self.serving:
+            with contextlib.suppress(ApiError):
+                await self.controller.start()
+                self.serving = True
+        await self.engine.sweep.run("submgr:4560")
+
+    def _read_nodes(self):
+        for node in self.world.nodes if not self.dead else ():
+            self.links.on_node(node.state)
+
+    def _watch(self, event):
+        now = asyncio.get_running_loop().time()
+        lag = self.world.random.uniform(0, 2) if self.world.fault("write") else self.world.latency()
+        self._watched_until = max(self._watched_until + 1e-6, now + lag)
+        self.world.later(self._watched_until - now, lambda: self.dead or self._informer._on_event(event))
