@@ -38,6 +38,7 @@ async def measure(cluster: Cluster, policies: int, ric_count: int) -> dict[str, 
             "puts_per_second": round(policies / (time.monotonic() - started)),
             "peak_mb_filling": _peak(service),
         }
+        figures["api_server_writes_per_policy"] = round(_api_writes(cluster) / policies, 1)
 
         # After a restart the rounds of all RICs fall together, which is the worst case.
         service.child.kill()

@@ -7,26 +7,24 @@ from email.utils import parsedate_to_datetime
 from urllib.parse import quote
 
 import pytest
-import pytest_asyncio
 
 from submgr_core.a1.client import Dialect
 from submgr_lab.a1.demo import SCHEMA, TYPE
 from submgr_lab.waiting import until
 from tests.e2e.a1_bench import bench_on, cap, new_service, unique
 
-pytestmark = pytest.mark.asyncio(loop_scope="module")
 V2 = "/a1-policy/v2"
 EXCEPTION = "org.oransc.policyagent.exceptions.ServiceException: "
 FRESH = {"enforceStatus": "NOT_ENFORCED", "enforceReason": "OTHER_REASON"}
 
 
-@pytest_asyncio.fixture(scope="module", loop_scope="module")
+@pytest.fixture(scope="module")
 async def a1(cluster):
     async with new_service(cluster, "--callback-host", "127.0.0.1", interval=3600) as service:
         yield service
 
 
-@pytest_asyncio.fixture(loop_scope="module")
+@pytest.fixture
 async def bench(a1):
     async with bench_on(a1) as made:
         yield made

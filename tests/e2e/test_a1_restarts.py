@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 
 import aiohttp
+import pytest
 
 from submgr_lab.a1 import demo
 from submgr_lab.a1.server import Server
@@ -12,8 +13,22 @@ from submgr_lab.waiting import until
 from tests.e2e.a1_bench import INTERVAL, bench_on, cap, new_service
 
 
-async def test_after_a_kill_with_one_policy_gone_exactly_one_put_goes_out(cluster):
-    async with new_service(cluster) as a1, bench_on(a1) as bench, Server() as rapp:
+@pytest.fixture(scope="module")
+async def shared(cluster):
+    async with new_service(cluster) as service:
+        yield service
+
+
+@pytest.fixture
+async def a1(shared):
+    """Running, however the last story left it."""
+    if shared.child.returncode is not None:
+        await shared.start()
+    return shared
+
+
+async def test_after_a_kill_with_one_policy_gone_exactly_one_put_goes_out(a1):
+    async with bench_on(a1) as bench, Server() as rapp:
         ric, other = await bench.ric(), await bench.ric()
         ric.refuse.append(cap(13))
         for name in ("Kept", "Gone"):
@@ -23,6 +38,7 @@ async def test_after_a_kill_with_one_policy_gone_exactly_one_put_goes_out(cluste
         await bench.declare(ric, "refused-edit", cap(13), "Refused")
         await a1.call("PUT", "/service", {"serviceName": "rapp", "callbackUrl": rapp.url})
         await a1.reaches("A1Service", "rapp", "Registered")
+        await a1.rounds(ric.name)
         before = await bench.versions(), (await a1.call("GET", "/policies")).json
 
         a1.child.kill()
@@ -36,8 +52,8 @@ async def test_after_a_kill_with_one_policy_gone_exactly_one_put_goes_out(cluste
         assert [call.body.decode() for call in rapp.calls] == [f"Synchronization completed for:{ric.name}"]
 
 
-async def test_a_kill_between_a_put_and_its_verdict_leaves_nothing_astray(cluster):
-    async with new_service(cluster) as a1, bench_on(a1) as bench:
+async def test_a_kill_between_a_put_and_its_verdict_leaves_nothing_astray(a1, cluster):
+    async with bench_on(a1) as bench:
         ric, away = await bench.ric(), await bench.ric()
         await bench.put(ric, "updated", cap(70))
         await bench.put(ric, "then-refused", cap(70))
@@ -66,46 +82,46 @@ async def test_a_kill_between_a_put_and_its_verdict_leaves_nothing_astray(cluste
         await a1.rounds(ric.name, away.name)
         expected = {"updated": cap(1), "then-refused": cap(70), "created": cap(2), "reverted": cap(70)}
         assert (ric.bodies(), away.bodies()) == (expected, {})
-        assert {each["id"]: each["json"] for each in (await a1.call("GET", "/policies")).json} == expected
+        assert {each["id"]: each["json"] for each in (await a1.call("GET", "/policies", ric=ric.name)).json} == expected
 
         ric.policies.clear()
         await until(lambda: ric.bodies() == expected)
 
 
-async def test_a_standby_takes_over_and_expires_no_one_early(cluster):
-    async with new_service(cluster) as first, bench_on(first) as bench:
+async def test_a_standby_takes_over_and_expires_no_one_early(a1, cluster):
+    async with bench_on(a1) as bench:
         ric = await bench.ric()
-        second = PolicyService(cluster, first.namespace, INTERVAL)
-        await second.start(leader=False)
+        standby = PolicyService(cluster, a1.namespace, INTERVAL)
+        await standby.start(leader=False)
         try:
-            assert (await second.call("GET", "/policies")).status == 503
-            await first.call("PUT", "/service", {"serviceName": "rapp", "keepAliveIntervalSeconds": 2})
+            assert (await standby.call("GET", "/policies")).status == 503
+            await a1.call("PUT", "/service", {"serviceName": "rapp", "keepAliveIntervalSeconds": 2})
 
             async def registered_for_longer_than_its_interval():
-                await first.call("PUT", "/services/keepalive", name="rapp")
-                return (await first.call("GET", "/services", name="clock")).json[0]["timeSinceLastActivitySeconds"] >= 2
+                await a1.call("PUT", "/services/keepalive", name="rapp")
+                return (await a1.call("GET", "/services", name="clock")).json[0]["timeSinceLastActivitySeconds"] >= 2
 
-            await first.call("PUT", "/service", {"serviceName": "clock"})
+            await a1.call("PUT", "/service", {"serviceName": "clock"})
             await until(registered_for_longer_than_its_interval)
 
             ric.answering.clear()
             in_flight = asyncio.create_task(bench.put(ric, "p", cap(70)))
             await until(lambda: ric.policies)
-            stopping = asyncio.create_task(first.stop())
+            stopping = asyncio.create_task(a1.stop())
 
             async def draining():
-                return not await first.answers("/status")
+                return not await a1.answers("/status")
 
             await until(draining)
             ric.answering.set()
             assert ((await in_flight).status, await stopping) == (201, 0)
 
-            await until(lambda: second.answers("/status"))
-            assert (await second.call("PUT", "/services/keepalive", name="rapp")).status == 200
-            await second.rounds(ric.name)
+            await until(lambda: standby.answers("/status"))
+            assert (await standby.call("PUT", "/services/keepalive", name="rapp")).status == 200
+            await standby.rounds(ric.name)
             assert ric.writes() == [("PUT", "p")]
         finally:
-            await second.stop()
+            await standby.stop()
 
 
 async def test_the_demo_shows_policies_surviving_and_cleans_up(cluster, capsys):

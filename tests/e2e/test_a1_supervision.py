@@ -5,7 +5,6 @@ import json
 import ssl
 
 import pytest
-import pytest_asyncio
 
 from submgr_core.a1.client import Dialect
 from submgr_lab import LabError
@@ -17,8 +16,6 @@ from submgr_lab.certificates import write_certificates
 from submgr_lab.waiting import until
 from tests.e2e.a1_bench import bench_on, cap, new_service, unique
 
-pytestmark = pytest.mark.asyncio(loop_scope="module")
-
 
 @pytest.fixture(scope="module")
 def pki(tmp_path_factory):
@@ -27,13 +24,13 @@ def pki(tmp_path_factory):
     return directory
 
 
-@pytest_asyncio.fixture(scope="module", loop_scope="module")
+@pytest.fixture(scope="module")
 async def a1(cluster, pki):
     async with new_service(cluster, "--ca-file", str(pki / "ca.crt")) as service:
         yield service
 
 
-@pytest_asyncio.fixture(loop_scope="module")
+@pytest.fixture
 async def bench(a1):
     async with bench_on(a1) as made:
         yield made
