@@ -1,6 +1,6 @@
 """A near-real-time RIC's A1 interface in each dialect, with the control routes of the O-RAN SC simulator.
 
-The three simulator flavours answer as tests/vectors/a1-southbound.json records. The Go mediator follows its source.
+The three simulator flavours answer as tests/vectors/a1-southbound.json records. No Go mediator was recorded.
 """
 
 import asyncio
