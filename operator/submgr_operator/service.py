@@ -4,7 +4,7 @@ import asyncio
 import gc
 import logging
 from collections.abc import Mapping
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -24,16 +24,19 @@ from submgr_operator.facade.notifier import XappNotifier
 from submgr_operator.facade.operations import Operations
 from submgr_operator.facade.rest import RestApi
 from submgr_operator.facade.submissions import Submissions
+from submgr_operator.fleet.children import Children
+from submgr_operator.fleet.nodes import Mirror, StoredNode
+from submgr_operator.fleet.sets import Sets
 from submgr_operator.kube.api import Api, ApiError, Key
 from submgr_operator.kube.events import Events
-from submgr_operator.kube.informer import Informer
+from submgr_operator.kube.informer import Informer, trimmed
 from submgr_operator.metrics import Metrics
 from submgr_operator.process import logs
 from submgr_operator.process.callbacks import Callbacks
 from submgr_operator.process.config_file import ConfigError, ConfigFile
 from submgr_operator.process.replica import Replica, first_of
 from submgr_operator.process.web import Probes, listening
-from submgr_operator.resources.e2_subscription import KIND
+from submgr_operator.resources import e2_node, e2_subscription, e2_subscription_set
 from submgr_operator.settings import Settings
 from submgr_operator.subscriptions.controller import Controller
 from submgr_operator.subscriptions.store import KubeStore, Stored
@@ -69,6 +72,7 @@ class Service:
     def __init__(
         self, api: Api, config: ConfigFile[Settings], rmr: RmrConfig, sdl: SdlConfig, options: Options
     ) -> None:
+        self._api = api
         self._config = config
         self._rmr = rmr
         self._sdl = sdl
@@ -78,10 +82,12 @@ class Service:
         self._codec.encode(DeleteRequest(0, 0, 0))  # compiles the ASN.1 now, not during the first request
         self._links = Links()
         self._events = Events(api)
-        self._subscriptions = Informer(api, KIND, Stored.parse)
+        self._subscriptions = Informer(api, e2_subscription.KIND, Stored.parse)
+        self._nodes = Informer(api, e2_node.KIND, StoredNode.parse)
+        self._sets = Informer(api, e2_subscription_set.KIND, trimmed)
         self._store = KubeStore(api, self._subscriptions, self._events, self._namespace)
         address = f"{options.bind}:{options.ops_port}"
-        self._replica = Replica(api, "submgr", self._namespace, address, [self._subscriptions])
+        self._replica = Replica(api, "submgr", self._namespace, address, [self._subscriptions, self._nodes, self._sets])
         self._rest = RestApi(self._settings)
         self._metrics = Metrics(self._links, self._settings)
         self._refused: dict[Key, None] = {}
@@ -154,7 +160,12 @@ class Service:
             await self._start(controller)
             self._rest.submissions, self._metrics.controller = submissions, controller
             self._replica.serving()
-            await first_of(self._replica.stopping.wait(), engine.sweep.run(rmr.address))
+            children = Children(self._api, self._subscriptions, controller.on_change)
+            with (
+                closing(Mirror(self._api, self._nodes, self._links)) as mirror,
+                closing(Sets(self._api, self._sets, mirror, children, self._events)),
+            ):
+                await first_of(self._replica.stopping.wait(), engine.sweep.run(rmr.address))
             self._rest.submissions = None
             while self._rest.in_progress or legacy.in_progress:
                 await asyncio.sleep(0.01)

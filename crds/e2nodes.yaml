@@ -1,0 +1,127 @@
+# Generated from the models by `make crds`.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: e2nodes.submgr.ricplt
+spec:
+  group: submgr.ricplt
+  scope: Cluster
+  names:
+    kind: E2Node
+    plural: e2nodes
+    singular: e2node
+    shortNames: []
+    categories:
+    - ric
+  versions:
+  - name: v1
+    served: true
+    storage: true
+    additionalPrinterColumns:
+    - name: Node
+      type: string
+      jsonPath: .status.node
+      priority: 0
+    - name: Connection
+      type: string
+      jsonPath: .status.connection
+      priority: 0
+    - name: Since
+      type: date
+      jsonPath: .status.since
+      priority: 0
+    - name: Type
+      type: string
+      jsonPath: .status.type
+      priority: 0
+    - name: PLMN
+      type: string
+      jsonPath: .status.plmn
+      priority: 0
+    - name: Functions
+      type: string
+      jsonPath: .status.functions
+      priority: 0
+    - name: Age
+      type: date
+      jsonPath: .metadata.creationTimestamp
+      priority: 0
+    schema:
+      openAPIV3Schema:
+        type: object
+        description: An E2 node that the RIC knows. The operator maintains it; add labels of your own for E2SubscriptionSets.
+        properties:
+          status:
+            description: What E2 Manager knows of the node. The operator undoes edits.
+            properties:
+              node:
+                type: string
+                description: 'The node''s real name: an E2Subscription''s spec.node.'
+              connection:
+                type: string
+                description: 'E2 Manager''s status, such as CONNECTED, DISCONNECTED or UNDER_RESET. UNLISTED: E2 Manager has
+                  had no record of the node since the operator started. ABSENT: the node is gone or yet to come, and this
+                  resource only holds your labels.'
+              since:
+                type: string
+                description: When E2 Manager last set the connection status.
+                format: date-time
+              type:
+                type: string
+                description: gnb or enb.
+              plmn:
+                type: string
+                description: The network as MCC-MNC, or as E2 Manager has it if that is not a valid PLMN id.
+              nbId:
+                type: string
+                description: The base station's id within the network, as bits.
+              functions:
+                type: string
+                description: The RAN functions in short, for `kubectl get`.
+              ranFunctions:
+                items:
+                  properties:
+                    id:
+                      description: 'The node''s id for the function: an E2Subscription''s ranFunctionId.'
+                      type: integer
+                    oid:
+                      description: The object identifier of its service model.
+                      type: string
+                    revision:
+                      description: The function's revision.
+                      type: integer
+                    serviceModel:
+                      type: string
+                      description: 'The service model''s short name, if it has one: an E2SubscriptionSet''s serviceModel.'
+                    styles:
+                      items:
+                        properties:
+                          style:
+                            description: The report style's number.
+                            type: integer
+                          name:
+                            description: The node's name for it.
+                            type: string
+                          measurements:
+                            description: The measurements that the node offers in this style.
+                            items:
+                              type: string
+                            type: array
+                        required:
+                        - style
+                        - name
+                        - measurements
+                        type: object
+                      type: array
+                      description: What the function can report, where its definition can be read.
+                    problem:
+                      type: string
+                      description: Why styles are missing. The function can be subscribed to all the same.
+                  required:
+                  - id
+                  - oid
+                  - revision
+                  type: object
+                type: array
+                description: The RAN functions that the node announced.
+            type: object

@@ -1,0 +1,654 @@
+# Generated from the models by `make crds`.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: e2subscriptionsets.submgr.ricplt
+spec:
+  group: submgr.ricplt
+  scope: Namespaced
+  names:
+    kind: E2SubscriptionSet
+    plural: e2subscriptionsets
+    singular: e2subscriptionset
+    shortNames:
+    - e2set
+    categories:
+    - ric
+  versions:
+  - name: v1
+    served: true
+    storage: true
+    subresources:
+      status: {}
+    additionalPrinterColumns:
+    - name: Desired
+      type: integer
+      jsonPath: .status.desired
+      priority: 0
+    - name: Updated
+      type: integer
+      jsonPath: .status.updated
+      priority: 0
+    - name: Subscribed
+      type: integer
+      jsonPath: .status.ready
+      priority: 0
+    - name: Stalled
+      type: integer
+      jsonPath: .status.stalled
+      priority: 0
+    - name: Disconnected
+      type: integer
+      jsonPath: .status.disconnected
+      priority: 1
+    - name: Ready
+      type: string
+      jsonPath: .status.conditions[?(@.type=="Ready")].status
+      priority: 0
+    - name: Reason
+      type: string
+      jsonPath: .status.conditions[?(@.type=="Ready")].reason
+      priority: 0
+    - name: Message
+      type: string
+      jsonPath: .status.conditions[?(@.type=="Ready")].message
+      priority: 1
+    - name: Age
+      type: date
+      jsonPath: .metadata.creationTimestamp
+      priority: 0
+    schema:
+      openAPIV3Schema:
+        type: object
+        description: One E2Subscription for each E2 node that a label selector picks.
+        required:
+        - spec
+        properties:
+          spec:
+            description: What to ask of which nodes.
+            properties:
+              nodeSelector:
+                properties:
+                  matchLabels:
+                    type: object
+                    description: Labels that a node must have, with these values.
+                    additionalProperties:
+                      maxLength: 63
+                      pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
+                      type: string
+                  matchExpressions:
+                    items:
+                      properties:
+                        key:
+                          description: The label's key.
+                          maxLength: 317
+                          minLength: 1
+                          type: string
+                        operator:
+                          description: How the label relates to the values.
+                          enum:
+                          - In
+                          - NotIn
+                          - Exists
+                          - DoesNotExist
+                          type: string
+                        values:
+                          items:
+                            maxLength: 63
+                            pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
+                            type: string
+                          maxItems: 10000
+                          type: array
+                          description: Required for In and NotIn, and not allowed for the others.
+                      required:
+                      - key
+                      - operator
+                      type: object
+                      x-kubernetes-validations:
+                      - message: In and NotIn need values; Exists and DoesNotExist take none
+                        rule: (has(self.values) && size(self.values) > 0) == (self.operator in ['In', 'NotIn'])
+                    maxItems: 64
+                    type: array
+                    description: Further requirements that a node must all meet.
+                type: object
+                description: A label selector over E2Nodes; {} is every node.
+              template:
+                properties:
+                  spec:
+                    properties:
+                      xapp:
+                        properties:
+                          host:
+                            description: The DNS name or IP address that indications go to, exactly as the xApp is registered
+                              with the RIC.
+                            maxLength: 253
+                            type: string
+                            x-kubernetes-validations:
+                            - message: must be a DNS name or an IP address, without scheme or port
+                              rule: self.matches(r'^(([A-Za-z0-9_]([-A-Za-z0-9_]{0,61}[A-Za-z0-9_])?\.)*([-A-Za-z0-9_]*[A-Za-z_][-A-Za-z0-9_]*)\.?|((25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])\.){3}(25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])|[0-9A-Fa-f]*:[0-9A-Fa-f]*:[0-9A-Fa-f:.]*)$')
+                          rmrPort:
+                            description: The xApp's RMR data port, usually 4560.
+                            maximum: 65535
+                            minimum: 1
+                            type: integer
+                          notify:
+                            properties:
+                              host:
+                                description: The DNS name or IP address of the xApp's HTTP server.
+                                maxLength: 253
+                                type: string
+                                x-kubernetes-validations:
+                                - message: must be a DNS name or an IP address, without scheme or port
+                                  rule: self.matches(r'^(([A-Za-z0-9_]([-A-Za-z0-9_]{0,61}[A-Za-z0-9_])?\.)*([-A-Za-z0-9_]*[A-Za-z_][-A-Za-z0-9_]*)\.?|((25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])\.){3}(25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])|[0-9A-Fa-f]*:[0-9A-Fa-f]*:[0-9A-Fa-f:.]*)$')
+                              port:
+                                description: Its port.
+                                maximum: 65535
+                                minimum: 1
+                                type: integer
+                            required:
+                            - host
+                            - port
+                            type: object
+                            description: Where to POST each item's outcome, at the path /ric/v1/subscriptions/response.
+                        required:
+                        - host
+                        - rmrPort
+                        type: object
+                        description: The xApp that receives the indications.
+                      items:
+                        description: Each item becomes one E2 subscription, or joins an equal report. When edited, a policy
+                          is updated in place and a report or insert is replaced.
+                        items:
+                          properties:
+                            id:
+                              description: Names the item within this resource and in its status.
+                              maximum: 65535
+                              minimum: 0
+                              type: integer
+                            xappEventInstanceId:
+                              maximum: 65535
+                              minimum: 0
+                              type: integer
+                              description: The XappEventInstanceId of the item's notification; by default its id.
+                            eventTrigger:
+                              properties:
+                                hex:
+                                  maxLength: 393216
+                                  pattern: ^\s*([0-9a-fA-F]{2}\s*)*$
+                                  type: string
+                                  description: The encoded bytes as pairs of hex digits, in either case, with spaces between
+                                    pairs if you like. Put it in quotes.
+                                kpm:
+                                  description: The trigger in terms of kpm.
+                                  properties:
+                                    reportingPeriodMs:
+                                      description: Milliseconds between two indications.
+                                      maximum: 4294967295
+                                      minimum: 1
+                                      type: integer
+                                  required:
+                                  - reportingPeriodMs
+                                  type: object
+                              type: object
+                              description: When the node acts, as the RAN function's service model defines it.
+                              x-kubernetes-validations:
+                              - message: 'give one of: hex, kpm'
+                                rule: '(has(self.hex) ? 1 : 0) + (has(self.kpm) ? 1 : 0) == 1'
+                            actions:
+                              description: What the node does at each trigger. All have the same type.
+                              items:
+                                properties:
+                                  id:
+                                    description: The action's id in indications and in the node's answer.
+                                    maximum: 255
+                                    minimum: 0
+                                    type: integer
+                                  type:
+                                    description: At each trigger, report sends an indication; insert sends one and suspends
+                                      the call procedure; policy has the node apply a rule by itself.
+                                    enum:
+                                    - report
+                                    - insert
+                                    - policy
+                                    type: string
+                                  definition:
+                                    properties:
+                                      hex:
+                                        maxLength: 393216
+                                        pattern: ^\s*([0-9a-fA-F]{2}\s*)*$
+                                        type: string
+                                        description: The encoded bytes as pairs of hex digits, in either case, with spaces
+                                          between pairs if you like. Put it in quotes.
+                                      kpm:
+                                        description: The definition in terms of kpm.
+                                        properties:
+                                          style:
+                                            description: 'The report style. 1: the whole node. 2: one UE (ue). 3: UEs that
+                                              meet conditions, reported by measurement. 4: UEs that meet conditions, reported
+                                              by UE. 5: listed UEs (ues).'
+                                            maximum: 5
+                                            minimum: 1
+                                            type: integer
+                                          measurements:
+                                            description: Names such as DRB.UEThpDl. The node's E2Node resource lists those
+                                              that it offers.
+                                            items:
+                                              maxLength: 150
+                                              pattern: ^[A-Za-z0-9][A-Za-z0-9 ()+./:=_-]*$
+                                              type: string
+                                            maxItems: 256
+                                            minItems: 1
+                                            type: array
+                                          granularityPeriodMs:
+                                            description: Milliseconds that one value covers; usually the reporting period.
+                                            maximum: 4294967295
+                                            minimum: 1
+                                            type: integer
+                                          ue:
+                                            description: 'Style 2: the UE to measure.'
+                                            properties:
+                                              f1apId:
+                                                maximum: 4294967295
+                                                minimum: 0
+                                                type: integer
+                                                description: 'For a gNB-DU: the gNB-CU UE F1AP id.'
+                                              e1apId:
+                                                maximum: 4294967295
+                                                minimum: 0
+                                                type: integer
+                                                description: 'For a gNB-CU-UP: the gNB-CU-CP UE E1AP id.'
+                                              amfUeNgapId:
+                                                maximum: 1099511627775
+                                                minimum: 0
+                                                type: integer
+                                                description: 'For a gNB or a gNB-CU-CP: the AMF UE NGAP id. Needs guami.'
+                                              guami:
+                                                description: The AMF that gave out amfUeNgapId.
+                                                properties:
+                                                  plmn:
+                                                    description: The PLMN identity as three octets in hex, such as 00f110.
+                                                    maxLength: 6
+                                                    pattern: ^[0-9A-Fa-f]{6}$
+                                                    type: string
+                                                  amfRegionId:
+                                                    description: The AMF region id.
+                                                    maximum: 255
+                                                    minimum: 0
+                                                    type: integer
+                                                  amfSetId:
+                                                    description: The AMF set id.
+                                                    maximum: 1023
+                                                    minimum: 0
+                                                    type: integer
+                                                  amfPointer:
+                                                    description: The AMF pointer.
+                                                    maximum: 63
+                                                    minimum: 0
+                                                    type: integer
+                                                required:
+                                                - plmn
+                                                - amfRegionId
+                                                - amfSetId
+                                                - amfPointer
+                                                type: object
+                                            type: object
+                                            x-kubernetes-validations:
+                                            - message: give exactly one of f1apId, e1apId and amfUeNgapId
+                                              rule: '(has(self.f1apId) ? 1 : 0) + (has(self.e1apId) ? 1 : 0) + (has(self.amfUeNgapId)
+                                                ? 1 : 0) == 1'
+                                            - message: 'guami goes with amfUeNgapId: give both or neither'
+                                              rule: has(self.guami) == has(self.amfUeNgapId)
+                                          ues:
+                                            items:
+                                              description: A UE, by the id that the kind of node knows it by.
+                                              properties:
+                                                f1apId:
+                                                  maximum: 4294967295
+                                                  minimum: 0
+                                                  type: integer
+                                                  description: 'For a gNB-DU: the gNB-CU UE F1AP id.'
+                                                e1apId:
+                                                  maximum: 4294967295
+                                                  minimum: 0
+                                                  type: integer
+                                                  description: 'For a gNB-CU-UP: the gNB-CU-CP UE E1AP id.'
+                                                amfUeNgapId:
+                                                  maximum: 1099511627775
+                                                  minimum: 0
+                                                  type: integer
+                                                  description: 'For a gNB or a gNB-CU-CP: the AMF UE NGAP id. Needs guami.'
+                                                guami:
+                                                  description: The AMF that gave out amfUeNgapId.
+                                                  properties:
+                                                    plmn:
+                                                      description: The PLMN identity as three octets in hex, such as 00f110.
+                                                      maxLength: 6
+                                                      pattern: ^[0-9A-Fa-f]{6}$
+                                                      type: string
+                                                    amfRegionId:
+                                                      description: The AMF region id.
+                                                      maximum: 255
+                                                      minimum: 0
+                                                      type: integer
+                                                    amfSetId:
+                                                      description: The AMF set id.
+                                                      maximum: 1023
+                                                      minimum: 0
+                                                      type: integer
+                                                    amfPointer:
+                                                      description: The AMF pointer.
+                                                      maximum: 63
+                                                      minimum: 0
+                                                      type: integer
+                                                  required:
+                                                  - plmn
+                                                  - amfRegionId
+                                                  - amfSetId
+                                                  - amfPointer
+                                                  type: object
+                                              type: object
+                                              x-kubernetes-validations:
+                                              - message: give exactly one of f1apId, e1apId and amfUeNgapId
+                                                rule: '(has(self.f1apId) ? 1 : 0) + (has(self.e1apId) ? 1 : 0) + (has(self.amfUeNgapId)
+                                                  ? 1 : 0) == 1'
+                                              - message: 'guami goes with amfUeNgapId: give both or neither'
+                                                rule: has(self.guami) == has(self.amfUeNgapId)
+                                            maxItems: 128
+                                            minItems: 2
+                                            type: array
+                                            description: 'Style 5: the UEs to measure, at least two.'
+                                          conditions:
+                                            items:
+                                              description: A test that a UE must pass to be reported.
+                                              properties:
+                                                test:
+                                                  description: The property of the UE that is tested.
+                                                  enum:
+                                                  - gBR
+                                                  - aMBR
+                                                  - isStat
+                                                  - isCatM
+                                                  - rSRP
+                                                  - rSRQ
+                                                  - ul-rSRP
+                                                  - cQI
+                                                  - fiveQI
+                                                  - qCI
+                                                  - sNSSAI
+                                                  maxLength: 16
+                                                  type: string
+                                                operator:
+                                                  enum:
+                                                  - equal
+                                                  - greaterthan
+                                                  - lessthan
+                                                  - contains
+                                                  - present
+                                                  type: string
+                                                  description: How the property is compared with the value.
+                                                  maxLength: 16
+                                                value:
+                                                  maximum: 9007199254740992
+                                                  minimum: -9007199254740992
+                                                  type: integer
+                                                  description: The number to compare with.
+                                                valueHex:
+                                                  maxLength: 64
+                                                  pattern: ^([0-9A-Fa-f]{2})+$
+                                                  type: string
+                                                  description: The octets to compare with, in hex, such as a slice for sNSSAI.
+                                                orNext:
+                                                  type: boolean
+                                                  description: Join this condition to the next by OR rather than AND.
+                                              required:
+                                              - test
+                                              type: object
+                                              x-kubernetes-validations:
+                                              - message: give value or valueHex, not both
+                                                rule: '!(has(self.value) && has(self.valueHex))'
+                                            maxItems: 16
+                                            minItems: 1
+                                            type: array
+                                            description: 'Styles 3 and 4: the tests that a UE must pass.'
+                                        required:
+                                        - style
+                                        - measurements
+                                        - granularityPeriodMs
+                                        type: object
+                                        x-kubernetes-validations:
+                                        - message: ue is required for style 2, and not allowed for the others
+                                          rule: has(self.ue) == (self.style in [2])
+                                        - message: conditions is required for style 3 and 4, and not allowed for the others
+                                          rule: has(self.conditions) == (self.style in [3, 4])
+                                        - message: ues is required for style 5, and not allowed for the others
+                                          rule: has(self.ues) == (self.style in [5])
+                                    type: object
+                                    x-kubernetes-validations:
+                                    - message: 'give one of: hex, kpm'
+                                      rule: '(has(self.hex) ? 1 : 0) + (has(self.kpm) ? 1 : 0) == 1'
+                                    description: What to report or do, as the RAN function's service model defines it.
+                                  subsequentAction:
+                                    properties:
+                                      type:
+                                        description: Whether the node carries on with the call procedure or waits for the
+                                          RIC.
+                                        enum:
+                                        - continue
+                                        - wait
+                                        type: string
+                                      timeToWait:
+                                        description: How long the node waits. E2AP 2 and later have no zero, so it is sent
+                                          as w1ms.
+                                        enum:
+                                        - zero
+                                        - w1ms
+                                        - w2ms
+                                        - w5ms
+                                        - w10ms
+                                        - w20ms
+                                        - w30ms
+                                        - w40ms
+                                        - w50ms
+                                        - w100ms
+                                        - w200ms
+                                        - w500ms
+                                        - w1s
+                                        - w2s
+                                        - w5s
+                                        - w10s
+                                        - w20s
+                                        - w60s
+                                        type: string
+                                    required:
+                                    - type
+                                    - timeToWait
+                                    type: object
+                                    description: What the node does once the action is done.
+                                required:
+                                - id
+                                - type
+                                type: object
+                              maxItems: 16
+                              minItems: 1
+                              type: array
+                              x-kubernetes-validations:
+                              - message: the actions of one item must have the same type; use two items
+                                rule: self.all(a, a.type == self[0].type)
+                          required:
+                          - id
+                          - eventTrigger
+                          - actions
+                          type: object
+                        maxItems: 256
+                        minItems: 1
+                        type: array
+                        x-kubernetes-validations:
+                        - message: item ids must be unique
+                          rule: self.all(a, self.exists_one(b, b.id == a.id))
+                      onNodeLoss:
+                        default: Resubscribe
+                        description: 'Only Resubscribe: a set would create a deleted subscription again at once.'
+                        enum:
+                        - Resubscribe
+                        - Delete
+                        type: string
+                        x-kubernetes-validations:
+                        - message: a set keeps a disconnected node's subscription; leave onNodeLoss out
+                          rule: self == 'Resubscribe'
+                      route:
+                        default: true
+                        description: Whether to have the Routing Manager route the indications to the xApp.
+                        type: boolean
+                      timeoutSeconds:
+                        maximum: 10
+                        minimum: 1
+                        type: integer
+                        description: How long to wait for the node's answer to each send; by default the operator's setting
+                          (2).
+                      retries:
+                        maximum: 10
+                        minimum: 0
+                        type: integer
+                        description: How often an unanswered request is sent again within one attempt; by default the operator's
+                          setting (1).
+                      ranFunctionId:
+                        maximum: 4095
+                        minimum: 0
+                        type: integer
+                        description: The RAN function's id, if it is the same on every node.
+                      serviceModel:
+                        maxLength: 128
+                        pattern: ^(kpm|ni|rc|ccc|[0-9]+(\.[0-9]+)+)$
+                        type: string
+                        description: 'Picks each node''s RAN function by its service model: a short name such as kpm or rc,
+                          or an OID. Of several such functions the one with the lowest id is used.'
+                    required:
+                    - xapp
+                    - items
+                    type: object
+                    description: An E2Subscription's spec without the node.
+                    x-kubernetes-validations:
+                    - message: 'give one of: ranFunctionId, serviceModel'
+                      rule: has(self.ranFunctionId) != has(self.serviceModel)
+                required:
+                - spec
+                type: object
+                description: What each selected node is asked for.
+              maxUnavailable:
+                default: 10%
+                description: 'How many connected nodes a template edit may leave without a Ready subscription: a number, or
+                  a percentage of the selected nodes, rounded up. The rollout stops while that many refuse.'
+                maxLength: 4
+                x-kubernetes-int-or-string: true
+                x-kubernetes-validations:
+                - message: must be a number from 1, or a percentage from 1% to 100%
+                  rule: 'type(self) == int ? self >= 1 : self.matches(''^([1-9][0-9]?|100)%$'')'
+            required:
+            - nodeSelector
+            - template
+            type: object
+          status:
+            description: The selected nodes' subscriptions in sum.
+            properties:
+              observedGeneration:
+                default: -1
+                description: The metadata.generation that this status describes; -1 until the operator has seen the resource.
+                type: integer
+              conditions:
+                items:
+                  properties:
+                    type:
+                      description: Ready, Reconciling (being worked on) or Stalled (needs a change).
+                      type: string
+                    status:
+                      description: Whether the condition holds.
+                      enum:
+                      - 'True'
+                      - 'False'
+                      - Unknown
+                      type: string
+                    reason:
+                      description: Why, in one word.
+                      type: string
+                    message:
+                      description: Why, for people.
+                      type: string
+                    observedGeneration:
+                      description: The metadata.generation that was judged.
+                      type: integer
+                    lastTransitionTime:
+                      description: When the condition's status last changed.
+                      format: date-time
+                      type: string
+                  required:
+                  - type
+                  - status
+                  - reason
+                  - message
+                  - observedGeneration
+                  - lastTransitionTime
+                  type: object
+                type: array
+                description: Ready, and Reconciling or Stalled while it is not.
+                x-kubernetes-list-map-keys:
+                - type
+                x-kubernetes-list-type: map
+              desired:
+                type: integer
+                description: Selected nodes.
+              updated:
+                type: integer
+                description: Nodes whose subscription has the current template.
+              ready:
+                type: integer
+                description: Nodes whose subscription is Ready, with this template or an earlier one.
+              stalled:
+                type: integer
+                description: Nodes that refused, that lack the service model, or whose subscription cannot be written.
+              disconnected:
+                type: integer
+                description: Nodes that are not connected. Their subscriptions wait, and do not keep the set from being Ready.
+              failures:
+                items:
+                  properties:
+                    node:
+                      description: The node's real name.
+                      type: string
+                    subscription:
+                      description: The name of its E2Subscription, which may not exist.
+                      type: string
+                    reason:
+                      description: What went wrong, in one word.
+                      type: string
+                    message:
+                      description: The same, for people.
+                      type: string
+                  required:
+                  - node
+                  - subscription
+                  - reason
+                  - message
+                  type: object
+                type: array
+                description: 'The first ten failures: lasting ones first, then by node.'
+              warnings:
+                items:
+                  properties:
+                    reason:
+                      description: What is wrong, in one word.
+                      type: string
+                    message:
+                      description: The same, for people.
+                      type: string
+                  required:
+                  - reason
+                  - message
+                  type: object
+                type: array
+                description: The first five different warnings of the subscriptions.
+              rolledOut:
+                type: string
+                description: A hash of the template once every subscription has it. Absent during a rollout.
+            type: object
+            default:
+              observedGeneration: -1

@@ -1,0 +1,67 @@
+"""A node's state as the status and labels of its E2Node."""
+
+import re
+from datetime import UTC, datetime
+from functools import lru_cache
+
+from submgr_core import e2sm
+from submgr_core.nodes import Node, RanFunction
+from submgr_operator.kube.api import GROUP, Json
+from submgr_operator.kube.names import label_value
+from submgr_operator.resources.e2_node import clean_oid, service_model
+
+NODE_LABEL, _TYPE_LABEL, _PLMN_LABEL, _MODEL_LABEL = (f"{GROUP}/{key}" for key in ("node", "type", "plmn", "model-"))
+MAX_MEASUREMENTS = 4096
+"""Of one RAN function, over all styles. An object must fit into etcd."""
+_PLMN = re.compile(r"(\d)(\d)([\dF])(\d)(\d)(\d)", re.ASCII | re.IGNORECASE)
+
+
+def is_ours(label: str) -> bool:
+    return label in (NODE_LABEL, _TYPE_LABEL, _PLMN_LABEL) or label.startswith(_MODEL_LABEL)
+
+
+def labels(node: Node) -> dict[str, str]:
+    """The connection is no label: a selector on it would drop subscriptions at each disconnect."""
+    facts = {NODE_LABEL: node.name, _TYPE_LABEL: node.type.lower(), _PLMN_LABEL: _plmn(node.plmn_id)}
+    models = filter(None, (service_model(function.oid) for function in node.functions))
+    return {key: label_value(value) for key, value in facts.items() if value} | {
+        _MODEL_LABEL + model: "true" for model in models
+    }
+
+
+def status(node: Node) -> Json:
+    functions = [_function(function) for function in node.functions]
+    short = [f"{one['serviceModel']}:{one['id']}" if "serviceModel" in one else str(one["id"]) for one in functions]
+    fields = {
+        "node": node.name,
+        "connection": str(node.connection),
+        "since": node.stamp and datetime.fromtimestamp(node.stamp // 10**9, UTC).strftime("%Y-%m-%dT%H:%M:%SZ"),
+        "type": node.type.lower(),
+        "plmn": _plmn(node.plmn_id),
+        "nbId": node.nb_id,
+        "functions": ",".join(short[:8]) + (f",+{len(short) - 8}" if len(short) > 8 else ""),
+        "ranFunctions": functions,
+    }
+    return {name: value for name, value in fields.items() if value}
+
+
+def _plmn(octets: str) -> str:
+    """Each octet holds two digits, the later one first. A two-digit MNC has F for its third."""
+    digits = _PLMN.fullmatch(octets)
+    return digits.expand(r"\2\1\4-\6\5\3").rstrip("Ff") if digits else octets
+
+
+@lru_cache(256)
+def _function(function: RanFunction) -> Json:
+    described: Json = {"id": function.id, "oid": clean_oid(function.oid), "revision": function.revision}
+    if name := service_model(function.oid):
+        described["serviceModel"] = name
+    if model := e2sm.for_oid(function.oid):
+        try:
+            styles = model.offered(bytes.fromhex(function.definition)).styles
+        except (ValueError, e2sm.E2smError) as error:
+            return described | {"problem": f"the definition cannot be decoded: {error}"[:256]}
+        if sum(len(style.measurements) for style in styles) > MAX_MEASUREMENTS:
+            return described | {"problem": f"the definition has more than the {MAX_MEASUREMENTS} measurements shown"}
+        described["styles"] = [{"style": s.style, "name": s.name, "measurements": s.measurements} for s in styles]
+    return described

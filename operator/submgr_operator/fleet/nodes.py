@@ -1,0 +1,161 @@
+"""The E2Node reconciler: it mirrors node state into the cluster."""
+
+import asyncio
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import orjson
+
+from submgr_core.nodes import Node
+from submgr_core.subscriptions.links import Links
+from submgr_core.work import WorkQueue, now
+from submgr_operator.fleet import facts
+from submgr_operator.kube.api import Api, ApiError, Json, Key
+from submgr_operator.kube.informer import Informer
+from submgr_operator.resources.e2_node import ABSENT, KIND, UNLISTED, NodeStatus, resource_name
+
+UNLISTED_SECONDS = 600.0
+"""A node whose removal we did not see counts as removed once E2 Manager has listed only others for this long."""
+_WRITES_AT_ONCE = 4  # few, so that the API server and our event loop stay free for xApps
+_LOOK_EVERY = 2.0
+_NO_STATUS: Json = dict.fromkeys(str(field.alias) for field in NodeStatus.model_fields.values())
+
+
+def _digest(status: Json) -> int:
+    return hash(orjson.dumps(status, option=orjson.OPT_SORT_KEYS))
+
+
+@dataclass(frozen=True, slots=True)
+class StoredNode:
+    """One version of an E2Node. Of its status, which is most of it, little more than a hash is kept."""
+
+    version: str
+    labels: dict[str, str]
+    personal: bool
+    """It holds labels or annotations of the user's."""
+    node: str
+    connection: str
+    digest: int
+
+    @classmethod
+    def parse(cls, obj: Json) -> "StoredNode":
+        metadata, status = obj["metadata"], obj.get("status") or {}
+        labels = {sys.intern(key): sys.intern(value) for key, value in metadata.get("labels", {}).items()}
+        node = status.get("node", "")
+        return cls(
+            version=metadata["resourceVersion"],
+            labels=labels,
+            personal=bool(metadata.get("annotations")) or not all(map(facts.is_ours, labels)),
+            node=node if resource_name(node) == metadata["name"] else "",
+            connection=sys.intern(status.get("connection", "")),
+            digest=_digest(status),
+        )
+
+    @property
+    def present(self) -> bool:
+        return bool(self.node) and self.connection != ABSENT
+
+
+class Mirror:
+    """Lasts for one term as leader. Nodes go by their E2Node's name here; listeners get that of each that changed."""
+
+    def __init__(
+        self, api: Api, informer: Informer[StoredNode], links: Links, patience: float = UNLISTED_SECONDS
+    ) -> None:
+        self.links = links
+        self.listeners: list[Callable[[str], None]] = []
+        self._api = api
+        self._informer = informer
+        self._patience = patience
+        self._listed = {resource_name(node): node for node in links.nodes}
+        self._gone_at: dict[str, float] = {}
+        self._turn = asyncio.Semaphore(_WRITES_AT_ONCE)
+        self._work = WorkQueue(self._reconcile)
+        links.listeners.append(self._on_link)
+        informer.listeners.append(self._on_change)
+        informer.write_listeners.append(self._on_change)
+        for name in self.names():
+            self._work.poke(name)
+
+    def close(self) -> None:
+        self.links.listeners.remove(self._on_link)
+        self._informer.listeners.remove(self._on_change)
+        self._informer.write_listeners.remove(self._on_change)
+        self._work.close()
+
+    def names(self) -> set[str]:
+        return {*self._listed, *(name for _, name in self._informer.items)}
+
+    def stored(self, name: str) -> StoredNode | None:
+        return self._informer.items.get(("", name))
+
+    def node(self, name: str) -> Node | None:
+        return self.links.nodes.get(self._listed.get(name, ""))
+
+    def _on_link(self, node: str) -> None:
+        name = resource_name(node)
+        if node in self.links.nodes:
+            self._listed[name] = node
+            self._gone_at.pop(name, None)
+        elif self._listed.pop(name, None):
+            self._gone_at[name] = 0.0
+        self._on_change(("", name))
+
+    def _on_change(self, key: Key) -> None:
+        self._work.poke(key[1])
+        for listener in self.listeners:
+            listener(key[1])
+
+    async def _reconcile(self, name: str) -> float | None:
+        async with self._turn:
+            await asyncio.sleep(0)  # a thousand nodes that need no write must not run in one go either
+            node, stored = self.node(name), self.stored(name)
+            if node:
+                await self._show(name, node, stored)
+            elif stored and stored.connection != ABSENT:
+                return await self._miss(name, stored)
+            else:
+                self._gone_at.pop(name, None)
+                if stored:
+                    await self._retire(name, stored)
+        return None
+
+    async def _show(self, name: str, node: Node, stored: StoredNode | None) -> None:
+        labels, status = facts.labels(node), facts.status(node)
+        if stored is None:
+            obj = {**KIND.new("", name, labels=labels), "status": status}
+            self._informer.remember(await self._api.create(KIND, obj))
+            return
+        ours = {key: value for key, value in stored.labels.items() if facts.is_ours(key)}
+        if not node.type:  # only an event told of it, and sets must not let go of it for that
+            labels = ours | labels
+        if (ours, stored.digest) != (labels, _digest(status)):
+            await self._patch(name, {"labels": dict.fromkeys(ours) | labels}, _NO_STATUS | status)
+
+    async def _miss(self, name: str, stored: StoredNode) -> float | None:
+        """The node has an E2Node but no record. A source that is away or empty proves nothing."""
+        if self._gone_at.get(name) != 0.0 and stored.present:
+            if self.links.outage or not self.links.nodes:
+                self._gone_at.pop(name, None)
+                return _LOOK_EVERY
+            if now() < self._gone_at.setdefault(name, now() + self._patience):
+                if stored.connection != UNLISTED:
+                    await self._patch(name, {}, {"connection": UNLISTED, "since": None})
+                return _LOOK_EVERY
+        await self._retire(name, stored)
+        return None
+
+    async def _retire(self, name: str, stored: StoredNode) -> None:
+        if not stored.personal:
+            try:  # only this version: someone may be labelling it right now
+                options = {"preconditions": {"resourceVersion": stored.version}}
+                await self._api.request("DELETE", KIND.path("", name), options)
+            except ApiError as error:
+                if error.status not in (404, 409):
+                    raise
+        elif stored.connection != ABSENT:
+            await self._patch(name, {}, {"connection": ABSENT, "since": None})
+
+    async def _patch(self, name: str, metadata: Json, status: Json) -> None:
+        self._informer.remember(await self._api.patch(KIND, ("", name), {"metadata": metadata, "status": status}))

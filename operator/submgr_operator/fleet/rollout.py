@@ -1,0 +1,95 @@
+"""The standings of one set in sum: which writes are due, and its status. Nothing here does I/O.
+The sums follow each change, so a change costs the same however many nodes there are."""
+
+import heapq
+from collections import Counter
+from itertools import chain, islice
+
+from submgr_operator.fleet.standing import Count, Need, Note, Standing, Wanted
+from submgr_operator.kube.api import Json
+from submgr_operator.kube.conditions import Health, Verdict
+
+
+class Rollout:
+    """Nodes go by their E2Node's name. `rolled_out` is the template that every child has had: under it, a child that
+    differs was edited by hand, and is put back without waiting for a turn."""
+
+    def __init__(self, rolled_out: str) -> None:
+        self.rolled_out = rolled_out
+        self.standings: dict[str, Standing] = {}
+        self._counts: Counter[Count] = Counter()
+        self._needs: dict[Need, dict[str, None]] = {need: {} for need in Need}
+        self._failures: dict[str, tuple[bool, str, Note]] = {}
+        self._warnings: Counter[Note] = Counter()
+
+    def put(self, name: str, standing: Standing | None) -> None:
+        if old := self.standings.pop(name, None):
+            self._counts.subtract(old.counts)
+            self._warnings.subtract(old.warnings)
+            self._failures.pop(name, None)
+            del self._needs[old.need][name]
+        if standing:
+            self.standings[name] = standing
+            self._counts.update(standing.counts)
+            self._warnings.update(standing.warnings)
+            self._needs[standing.need][name] = None
+            if standing.failure:
+                self._failures[name] = Count.STALLED not in standing.counts, standing.node, standing.failure
+
+    def due(self, wanted: Wanted, most: int) -> list[str]:
+        """The nodes whose subscription is to be written now. Call it only when every standing is current."""
+        needs, counts = self._needs, self._counts
+        if counts[Count.UPDATED] and not counts[Count.OUTDATED]:
+            self.rolled_out = wanted.digest
+        elif self.rolled_out != wanted.digest:
+            self.rolled_out = ""
+        turns: int | None = None
+        last = True
+        if not self.rolled_out:
+            taken = counts[Count.UNAVAILABLE] + len(needs[Need.REPAIR])
+            turns = max(0, wanted.spec.window(counts[Count.DESIRED]) - taken)
+            last = bool(turns and counts[Count.PROOF] and not needs[Need.UPDATE])
+        at_once = (needs[need] for need in (Need.DELETE, Need.ADOPT, Need.CREATE, Need.REPAIR))
+        in_turn = islice(needs[Need.UPDATE], turns)
+        return list(islice(chain(*at_once, in_turn, needs[Need.UPDATE_LAST] if last else ()), most))
+
+    def verdict(self, wanted: Wanted, known_nodes: int, outage: str | None) -> Verdict:
+        counts = self._counts
+        desired, ready, stalled = counts[Count.DESIRED], counts[Count.READY], counts[Count.STALLED]
+        away, updated, outdated = counts[Count.DISCONNECTED], counts[Count.UPDATED], counts[Count.OUTDATED]
+        _, node, (reason, message) = min(self._failures.values(), default=(False, "", ("", "")))
+        first = f"; {node}: {message}" if node else ""
+        if outdated and not self.rolled_out and counts[Count.REFUSING] >= wanted.spec.window(desired):
+            text = f"the template is refused by {counts[Count.REFUSING]} and kept from {outdated} of {desired} nodes"
+            return Verdict(Health.STALLED, "RolloutStopped", text + first)
+        if desired and away == desired:
+            why = f"node state cannot be read: {outage}" if outage else f"all {desired} selected nodes are disconnected"
+            return Verdict(Health.RECONCILING, "WaitingForNodes", why)
+        if outdated:
+            return Verdict(Health.RECONCILING, "RollingOut", f"{updated} of {desired} nodes have the template{first}")
+        if counts[Count.BUSY]:
+            return Verdict(Health.RECONCILING, "Subscribing", f"{ready} of {desired} nodes are subscribed{first}")
+        if stalled:
+            return Verdict(Health.STALLED, reason, f"{stalled} of {desired} nodes are stalled{first}")
+        if not desired:
+            why = "the selector matches no E2Node; see `kubectl get e2nodes --show-labels`"
+            return Verdict(Health.RECONCILING, "NoNodesSelected", why if known_nodes else "there is no E2Node yet")
+        if away:
+            return Verdict(Health.READY, "NodesDisconnected", f"{ready} nodes are subscribed and {away} disconnected")
+        return Verdict(Health.READY, "Subscribed", f"{ready} of {desired} nodes are subscribed")
+
+    def figures(self, prefix: str) -> Json:
+        """Status, but for the conditions."""
+        counted = (Count.DESIRED, Count.UPDATED, Count.READY, Count.STALLED, Count.DISCONNECTED)
+        self._warnings = +self._warnings
+        first = heapq.nsmallest(10, self._failures.items(), key=lambda entry: entry[1])
+        optional = {
+            "failures": [
+                {"node": node, "subscription": f"{prefix}.{name}", "reason": reason, "message": message}
+                for name, (_, node, (reason, message)) in first
+            ],
+            "warnings": [{"reason": reason, "message": text} for reason, text in heapq.nsmallest(5, self._warnings)],
+            "rolledOut": self.rolled_out,
+        }
+        figures: Json = {count.name.lower(): self._counts[count] for count in counted}
+        return figures | {name: value for name, value in optional.items() if value}

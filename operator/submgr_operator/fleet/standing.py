@@ -1,0 +1,153 @@
+"""Where one node stands in one set. Nothing here does I/O."""
+
+import hashlib
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
+
+import orjson
+from pydantic import ValidationError
+
+from submgr_core.nodes import Node
+from submgr_core.subscriptions.model import Stage
+from submgr_operator.fleet.nodes import StoredNode
+from submgr_operator.kube.api import Json
+from submgr_operator.kube.schema import explain
+from submgr_operator.resources.e2_node import clean_oid, service_model
+from submgr_operator.resources.e2_subscription_set import Spec
+from submgr_operator.subscriptions.desired import Desired, InvalidSpec
+from submgr_operator.subscriptions.store import Stored
+
+_PASSING = (Stage.NODE, Stage.ROUTE, Stage.ANSWER, "Deleting", "Replacing")
+
+
+@dataclass(frozen=True, slots=True)
+class Wanted:
+    """One generation of a set's spec."""
+
+    spec: Spec
+    terms: Json
+    """The template's spec without the choice of RAN function."""
+    digest: str
+
+    @classmethod
+    def parse(cls, given: Json) -> "Wanted":
+        try:
+            spec = Spec.model_validate(given)
+        except ValidationError as error:
+            raise InvalidSpec(f"spec.{explain(error)}") from None
+        template = given["template"]["spec"]
+        terms = {name: value for name, value in template.items() if name not in ("ranFunctionId", "serviceModel")}
+        try:
+            Desired.parse(terms | {"node": "any", "ranFunctionId": 0})
+        except InvalidSpec as error:
+            raise InvalidSpec(f"spec.template.{error}") from None
+        return cls(spec, terms, hashlib.sha256(orjson.dumps(template, option=orjson.OPT_SORT_KEYS)).hexdigest()[:12])
+
+    def function(self, node: Node | None) -> int | None:
+        template = self.spec.template.spec
+        if template.service_model is None:
+            return template.ran_function_id
+        offered = node.functions if node else ()
+        fitting = (one.id for one in offered if template.service_model in (service_model(one.oid), clean_oid(one.oid)))
+        return min(fitting, default=None)
+
+    def child_spec(self, node: str, function: int | None) -> Json:
+        return self.terms | {"node": node, "ranFunctionId": function}
+
+
+class Need(Enum):
+    """The write that a node's subscription needs."""
+
+    NONE = auto()
+    CREATE = auto()
+    ADOPT = auto()
+    DELETE = auto()
+    REPAIR = auto()
+    """An update of one that is stalled anyway, so it need not wait for its turn."""
+    UPDATE = auto()
+    UPDATE_LAST = auto()
+    """An update on a disconnected node, which cannot tell us whether the template is any good."""
+
+
+class Count(Enum):
+    """What a node counts as."""
+
+    DESIRED = auto()
+    UPDATED = auto()
+    OUTDATED = auto()
+    READY = auto()
+    STALLED = auto()
+    DISCONNECTED = auto()
+    BUSY = auto()
+    """Not there yet, and being worked on."""
+    UNAVAILABLE = auto()
+    """Connected and past its turn, but not Ready: it takes up a place in the rollout."""
+    REFUSING = auto()
+    """Stalled on the current template."""
+    PROOF = auto()
+    """Ready on the current template."""
+
+
+Note = tuple[str, str]
+"""A reason and a message."""
+
+
+class Standing(NamedTuple):
+    node: str
+    counts: tuple[Count, ...]
+    need: Need = Need.NONE
+    function: int | None = None
+    failure: Note | None = None
+    warnings: tuple[Note, ...] = ()
+
+
+def judge(
+    wanted: Wanted, owner: str, e2node: StoredNode | None, node: Node | None, up: bool, child: Stored | None
+) -> Standing | None:
+    """None if the set has nothing to do with the node. `child` is whatever has the name of its subscription."""
+    if node and not (e2node and e2node.present):  # its labels are not known yet, so nothing can be decided
+        return Standing(node.name, (Count.BUSY,))
+    if not (e2node and e2node.present and wanted.spec.node_selector.matches(e2node.labels)):
+        if child and child.owner == owner:
+            return Standing(child.node, (Count.BUSY,), Need.NONE if child.deleting else Need.DELETE)
+        return None
+    name, function = e2node.node, wanted.function(node)
+    if function is None:  # a subscription that it has stays as it is
+        if not up:
+            return Standing(name, (Count.DESIRED, Count.DISCONNECTED))
+        offered = ", ".join(service_model(one.oid) or clean_oid(one.oid) for one in (node.functions if node else ()))
+        text = f"the node has no RAN function for {wanted.spec.template.spec.service_model}; it has {offered or 'none'}"
+        return Standing(name, (Count.DESIRED, Count.STALLED), failure=("NoSuchFunction", text[:512]))
+    underway = (Count.DESIRED, Count.BUSY, Count.UNAVAILABLE if up else Count.DISCONNECTED)
+    if child is None or child.deleting:
+        return Standing(name, underway, Need.NONE if child else Need.CREATE, function)
+    if not child.owner:
+        return Standing(name, (*underway, Count.OUTDATED), Need.ADOPT, function)
+    if child.owner != owner:  # as a rule an earlier set of this name, whose children are about to be collected
+        return Standing(name, underway, failure=("NameTaken", "its E2Subscription belongs to another owner"))
+    return _by_child(child, child.spec == wanted.child_spec(name, function), up)._replace(node=name, function=function)
+
+
+def _by_child(child: Stored, updated: bool, up: bool) -> Standing:
+    status = child.status
+    conditions = status.get("conditions") if status.get("observedGeneration") == child.generation else None
+    verdict = next((one for one in conditions or () if one["status"] == "True"), None)
+    health = verdict["type"] if verdict else ""
+    counts, failure = [Count.DESIRED, Count.UPDATED if updated else Count.OUTDATED], None
+    if not up:
+        counts.append(Count.DISCONNECTED)
+    elif health == "Ready":
+        counts += [Count.READY, Count.PROOF] if updated else [Count.READY]
+    else:
+        if verdict and verdict["reason"] not in _PASSING:
+            failure = verdict["reason"], verdict["message"]
+        if health == "Stalled":
+            counts += [Count.STALLED, Count.REFUSING, Count.UNAVAILABLE] if updated else [Count.STALLED]
+        elif updated:
+            counts += [Count.BUSY, Count.UNAVAILABLE]
+    warnings = [(one["reason"], one["message"]) for one in status.get("warnings", ())]
+    if verdict and verdict["reason"] == "PartiallyAdmitted":
+        warnings.append((verdict["reason"], verdict["message"]))
+    need = Need.REPAIR if health == "Stalled" else Need.UPDATE if up else Need.UPDATE_LAST
+    return Standing("", tuple(counts), Need.NONE if updated else need, None, failure, tuple(warnings))

@@ -1,0 +1,111 @@
+"""The E2Node resource."""
+
+import re
+
+from pydantic import Field
+
+from submgr_core import e2sm
+from submgr_operator.kube.api import Json, Kind
+from submgr_operator.kube.names import object_name
+from submgr_operator.kube.schema import Column, Crd, Model
+
+KIND = Kind("E2Node", "e2nodes")
+UNLISTED = "UNLISTED"
+ABSENT = "ABSENT"
+
+_ORAN_OID = re.compile(r"1\.3\.6\.1\.4\.1\.53148\.1\.\d+\.2\.(\d+)")
+_ORAN_MODELS = {"1": "ni", "2": "kpm", "3": "rc", "4": "ccc"}
+SERVICE_MODELS = tuple(dict.fromkeys((*e2sm.MODELS, *_ORAN_MODELS.values())))
+_SWAP = str.maketrans("_-", "-_")
+
+
+def resource_name(node: str) -> str:
+    """Swapping the two separators keeps the usual names readable, and different names different."""
+    return object_name(node.translate(_SWAP))
+
+
+def clean_oid(oid: str) -> str:
+    return oid.strip(" \0")
+
+
+def service_model(oid: str) -> str:
+    """The short name of a RAN function's service model, in any version; empty if it has none."""
+    if model := e2sm.for_oid(oid):
+        return model.name
+    standard = _ORAN_OID.fullmatch(clean_oid(oid))
+    return _ORAN_MODELS.get(standard[1], "") if standard else ""
+
+
+class Style(Model):
+    style: int
+    """The report style's number."""
+    name: str
+    """The node's name for it."""
+    measurements: list[str]
+    """The measurements that the node offers in this style."""
+
+
+class RanFunction(Model):
+    id: int
+    """The node's id for the function: an E2Subscription's ranFunctionId."""
+    oid: str
+    """The object identifier of its service model."""
+    revision: int
+    """The function's revision."""
+    service_model: str | None = None
+    """The service model's short name, if it has one: an E2SubscriptionSet's serviceModel."""
+    styles: list[Style] | None = None
+    """What the function can report, where its definition can be read."""
+    problem: str | None = None
+    """Why styles are missing. The function can be subscribed to all the same."""
+
+
+class NodeStatus(Model):
+    """What E2 Manager knows of the node. The operator undoes edits."""
+
+    node: str | None = None
+    """The node's real name: an E2Subscription's spec.node."""
+    connection: str | None = None
+    """E2 Manager's status, such as CONNECTED, DISCONNECTED or UNDER_RESET. UNLISTED: E2 Manager has had no record of
+    the node since the operator started. ABSENT: the node is gone or yet to come, and this resource only holds your
+    labels."""
+    since: str | None = Field(None, json_schema_extra={"format": "date-time"})
+    """When E2 Manager last set the connection status."""
+    type: str | None = None
+    """gnb or enb."""
+    plmn: str | None = None
+    """The network as MCC-MNC, or as E2 Manager has it if that is not a valid PLMN id."""
+    nb_id: str | None = None
+    """The base station's id within the network, as bits."""
+    functions: str | None = None
+    """The RAN functions in short, for `kubectl get`."""
+    ran_functions: list[RanFunction] | None = None
+    """The RAN functions that the node announced."""
+
+
+class _Observed(Crd):
+    """A kind with no spec. Status is no subresource, so that one write sets it together with the labels."""
+
+    def manifest(self) -> Json:
+        manifest = super().manifest()
+        (version,) = manifest["spec"]["versions"]
+        schema = version["schema"]["openAPIV3Schema"]
+        del version["subresources"], schema["required"], schema["properties"]["spec"]
+        return manifest
+
+
+CRD = _Observed(
+    KIND,
+    "An E2 node that the RIC knows. The operator maintains it; add labels of your own for E2SubscriptionSets.",
+    NodeStatus,
+    NodeStatus,
+    columns=(
+        Column("Node", ".status.node"),
+        Column("Connection", ".status.connection"),
+        Column("Since", ".status.since", "date"),
+        Column("Type", ".status.type"),
+        Column("PLMN", ".status.plmn"),
+        Column("Functions", ".status.functions"),
+    ),
+    namespaced=False,
+)

@@ -1,0 +1,158 @@
+"""The E2SubscriptionSet resource."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, WithJsonSchema
+
+from submgr_operator.kube.api import GROUP, Kind
+from submgr_operator.kube.names import object_name
+from submgr_operator.kube.schema import READY_COLUMNS, Column, Crd, Model, Status, rules
+from submgr_operator.resources.e2_node import SERVICE_MODELS
+from submgr_operator.resources.e2_subscription import Terms, Warning
+
+KIND = Kind("E2SubscriptionSet", "e2subscriptionsets")
+SET_LABEL = f"{GROUP}/set"
+
+LabelValue = Annotated[str, Field(max_length=63, pattern=r"^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$")]
+
+
+def child_prefix(name: str) -> str:
+    """A child is called PREFIX.E2NODE. Neither part has a dot, so no two sets can want the same name."""
+    return object_name(name, 180)
+
+
+class Requirement(Model):
+    key: str = Field(min_length=1, max_length=317)
+    """The label's key."""
+    operator: Literal["In", "NotIn", "Exists", "DoesNotExist"]
+    """How the label relates to the values."""
+    values: list[LabelValue] | None = Field(None, max_length=10_000)
+    """Required for In and NotIn, and not allowed for the others."""
+
+    def matches(self, labels: dict[str, str]) -> bool:
+        found = labels.get(self.key) in self.values if self.values else self.key in labels
+        return found == (self.operator in ("In", "Exists"))
+
+
+_VALUES_FIT = rules(
+    (
+        "(has(self.values) && size(self.values) > 0) == (self.operator in ['In', 'NotIn'])",
+        "In and NotIn need values; Exists and DoesNotExist take none",
+    )
+)
+
+
+class Selector(Model):
+    match_labels: dict[str, LabelValue] | None = None
+    """Labels that a node must have, with these values."""
+    match_expressions: list[Annotated[Requirement, Field(json_schema_extra=_VALUES_FIT)]] | None = Field(
+        None, max_length=64
+    )
+    """Further requirements that a node must all meet."""
+
+    def matches(self, labels: dict[str, str]) -> bool:
+        required = self.match_expressions or ()
+        return (self.match_labels or {}).items() <= labels.items() and all(one.matches(labels) for one in required)
+
+
+class TemplateSpec(Terms):
+    on_node_loss: Literal["Resubscribe", "Delete"] = Field(
+        "Resubscribe",
+        json_schema_extra=rules(
+            ("self == 'Resubscribe'", "a set keeps a disconnected node's subscription; leave onNodeLoss out")
+        ),
+    )
+    """Only Resubscribe: a set would create a deleted subscription again at once."""
+    ran_function_id: int | None = Field(None, ge=0, le=4095)
+    """The RAN function's id, if it is the same on every node."""
+    service_model: str | None = Field(
+        None, max_length=128, pattern=rf"^({'|'.join(SERVICE_MODELS)}|[0-9]+(\.[0-9]+)+)$"
+    )
+    """Picks each node's RAN function by its service model: a short name such as kpm or rc, or an OID. Of several
+    such functions the one with the lowest id is used."""
+
+
+class Template(Model):
+    spec: TemplateSpec = Field(
+        json_schema_extra=rules(
+            ("has(self.ranFunctionId) != has(self.serviceModel)", "give one of: ranFunctionId, serviceModel")
+        )
+    )
+    """An E2Subscription's spec without the node."""
+
+
+_COUNT_OR_PERCENTAGE = {
+    "x-kubernetes-int-or-string": True,
+    "maxLength": 4,
+    **rules(
+        (
+            "type(self) == int ? self >= 1 : self.matches('^([1-9][0-9]?|100)%$')",
+            "must be a number from 1, or a percentage from 1% to 100%",
+        )
+    ),
+}
+
+
+class Spec(Model):
+    """What to ask of which nodes."""
+
+    node_selector: Selector
+    """A label selector over E2Nodes; {} is every node."""
+    template: Template
+    """What each selected node is asked for."""
+    max_unavailable: Annotated[int | str, WithJsonSchema(_COUNT_OR_PERCENTAGE)] = "10%"
+    """How many connected nodes a template edit may leave without a Ready subscription: a number, or a percentage of
+    the selected nodes, rounded up. The rollout stops while that many refuse."""
+
+    def window(self, selected: int) -> int:
+        limit = self.max_unavailable
+        return limit if isinstance(limit, int) else max(1, -(-selected * int(limit.removesuffix("%")) // 100))
+
+
+class Failure(Model):
+    node: str
+    """The node's real name."""
+    subscription: str
+    """The name of its E2Subscription, which may not exist."""
+    reason: str
+    """What went wrong, in one word."""
+    message: str
+    """The same, for people."""
+
+
+class SetStatus(Status):
+    """The selected nodes' subscriptions in sum."""
+
+    desired: int | None = None
+    """Selected nodes."""
+    updated: int | None = None
+    """Nodes whose subscription has the current template."""
+    ready: int | None = None
+    """Nodes whose subscription is Ready, with this template or an earlier one."""
+    stalled: int | None = None
+    """Nodes that refused, that lack the service model, or whose subscription cannot be written."""
+    disconnected: int | None = None
+    """Nodes that are not connected. Their subscriptions wait, and do not keep the set from being Ready."""
+    failures: list[Failure] | None = None
+    """The first ten failures: lasting ones first, then by node."""
+    warnings: list[Warning] | None = None
+    """The first five different warnings of the subscriptions."""
+    rolled_out: str | None = None
+    """A hash of the template once every subscription has it. Absent during a rollout."""
+
+
+CRD = Crd(
+    KIND,
+    "One E2Subscription for each E2 node that a label selector picks.",
+    Spec,
+    SetStatus,
+    columns=(
+        Column("Desired", ".status.desired", "integer"),
+        Column("Updated", ".status.updated", "integer"),
+        Column("Subscribed", ".status.ready", "integer"),
+        Column("Stalled", ".status.stalled", "integer"),
+        Column("Disconnected", ".status.disconnected", "integer", wide=True),
+        *READY_COLUMNS,
+    ),
+    short_names=("e2set",),
+)
