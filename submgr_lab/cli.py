@@ -109,11 +109,11 @@ def demo(
     """Start a control plane, a simulated RIC and the operator, and show them at work."""
     import asyncio
 
-    if which == "a1":
-        from submgr_lab.a1.demo import main
-    else:
-        from submgr_lab.demo import main
-    raise typer.Exit(asyncio.run(main(keep, kubeconfig)))
+    from submgr_lab import demo
+    from submgr_lab.a1 import demo as a1_demo
+    from submgr_lab.stage import perform
+
+    raise typer.Exit(asyncio.run(perform(a1_demo.story if which == "a1" else demo.story, keep, kubeconfig)))
 
 
 async def _serve(ric: "Ric", control_port: int, config_file: Path | None) -> None:

@@ -53,7 +53,8 @@ def refused(sub: Subscription, before: Running | OnNode, sends: int, failure: Fa
     if suspect and not sub.second_try and failure.reason is Reason.REFUSED:
         sub.second_try = True
     else:
-        failed(sub, failure, digest, now, lasting=not may_pass(failure.cause) and not (unsure and duplicate))
+        vague = duplicate or failure.cause is None or failure.cause.name == "unspecified"
+        failed(sub, failure, digest, now, lasting=not may_pass(failure.cause) and not (unsure and vague))
 
 
 def failed(sub: Subscription, failure: Failure, digest: str, now: float, lasting: bool = False) -> None:

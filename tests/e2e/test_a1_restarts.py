@@ -9,6 +9,7 @@ import pytest
 from submgr_lab.a1 import demo
 from submgr_lab.a1.server import Server
 from submgr_lab.a1.service import PolicyService
+from submgr_lab.stage import perform
 from submgr_lab.waiting import until
 from tests.e2e.a1_bench import INTERVAL, bench_on, cap, new_service
 
@@ -125,7 +126,7 @@ async def test_a_standby_takes_over_and_expires_no_one_early(a1, cluster):
 
 
 async def test_the_demo_shows_policies_surviving_and_cleans_up(cluster, capsys):
-    assert await demo.main(keep=False, kubeconfig=cluster.kubeconfig) == 0
+    assert await perform(demo.story, keep=False, kubeconfig=cluster.kubeconfig) == 0
     assert "The policies survived both restarts." in capsys.readouterr().out
     left = cluster.request("GET", "/apis/submgr.ricplt/v1/a1policies")[1]["items"]
     assert not [each for each in left if each["metadata"]["namespace"].startswith("submgr-demo")]

@@ -1,7 +1,8 @@
-"""E2 nodes behind links that lose, delay, repeat and reorder messages.
+"""E2 nodes behind links that lose, delay and reorder messages, and repeat answers.
 
-Two things hold, as they do over SCTP and TCP with E2 Manager's timers: messages about one id keep their order in
-each direction and are answered within two timeouts or never; and a node that is reported down is still down.
+Three things hold, as they do over SCTP and TCP with E2 Manager's timers: messages about one id keep their order in
+each direction and are answered within two timeouts or never; a request arrives twice only if we resend it; and a
+node that is reported down is still down.
 """
 
 import asyncio
@@ -44,8 +45,7 @@ class SimulatedNode:
             self._answer(instance_id, e2ap.DeleteRequired((e2ap.RequiredDelete(123, instance_id, 2, cause),)))
 
     def send(self, request):
-        copies = 2 if self.names_duplicates and self.world.fault("message") else 1
-        self._carry(("down", request.instance_id), 1.5, copies, self._receive, request, self.state.stamp)
+        self._carry(("down", request.instance_id), 1.5, 1, self._receive, request, self.state.stamp)
 
     def _become(self, connection, lag):
         self.running.clear()

@@ -4,6 +4,11 @@ import json
 import logging
 from datetime import UTC, datetime
 
+from aiohttp.http import HttpProcessingError
+from aiohttp.web import RequestPayloadError
+
+from submgr_core import problems
+
 _STANDARD = {*logging.makeLogRecord({}).__dict__, "message", "asctime", "taskName"}
 
 
@@ -20,8 +25,19 @@ class JsonFormatter(logging.Formatter):
         return json.dumps(line, default=str)
 
 
+def _not_the_clients_fault(record: logging.LogRecord) -> bool:
+    """aiohttp answers malformed HTTP with a 400, and would also log a traceback each time."""
+    malformed = record.exc_info is not None and isinstance(
+        record.exc_info[1], HttpProcessingError | RequestPayloadError
+    )
+    if malformed:
+        problems.report("http_request", "refused a request that is not valid HTTP")
+    return not malformed
+
+
 def configure(level: int = logging.INFO) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(JsonFormatter())
     logging.basicConfig(level=level, handlers=[handler], force=True)
+    logging.getLogger("aiohttp.server").addFilter(_not_the_clients_fault)
     logging.getLogger("asyncio").setLevel(logging.WARNING)

@@ -1,0 +1,72 @@
+"""What both demos do around their story: the cluster, Ctrl-C, failure, and staying up for the user."""
+
+import asyncio
+import secrets
+import shlex
+import signal
+from collections.abc import Awaitable, Callable
+from contextlib import AsyncExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+from rich.console import Console
+
+from submgr_lab import LabError
+from submgr_lab.binaries import binary
+from submgr_lab.cluster import Cluster, ControlPlane
+
+
+@dataclass
+class Stage:
+    cluster: Cluster
+    namespace: str
+    keep: bool
+    cleanup: AsyncExitStack
+    console: Console
+
+    def heading(self, text: str) -> None:
+        self.console.print(f"\n{text}", style="bold")
+
+    async def kubectl(self, *args: str, input: str | None = None) -> str:
+        return (await asyncio.to_thread(self.cluster.kubectl, "-n", self.namespace, *args, input=input)).stdout
+
+    async def show(self, *args: str) -> None:
+        self.console.print(f"$ kubectl {' '.join(args)}\n{await self.kubectl(*args)}", end="")
+
+
+Story = Callable[[Stage], Awaitable[list[str]]]
+"""Returns commands for the user to try."""
+
+
+async def perform(story: Story, keep: bool, kubeconfig: Path | None) -> int:
+    """With `keep`, everything runs on until Ctrl-C. With `kubeconfig`, a new namespace of that cluster is used."""
+    console = Console(highlight=False, markup=False, soft_wrap=True)
+    task, finished = asyncio.current_task(), False
+    assert task
+    try:
+        async with AsyncExitStack() as cleanup:
+            kubectl = binary("kubectl")
+            if kubeconfig:
+                cluster, namespace = Cluster.outside(kubeconfig), f"submgr-demo-{secrets.token_hex(3)}"
+                cluster.install_crds()
+                cleanup.callback(cluster.request, "DELETE", f"/api/v1/namespaces/{namespace}")
+            else:
+                console.print("Starting a local Kubernetes control plane", style="bold")
+                cluster, namespace = cleanup.enter_context(ControlPlane(controllers=keep)), "default"
+            for number in (signal.SIGINT, signal.SIGTERM):
+                asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+            hints = await story(Stage(cluster, namespace, keep, cleanup, console))
+            finished = True
+            if keep:
+                console.print("\nStill running; Ctrl-C stops it. In another terminal, try:", style="bold")
+                where = (
+                    f"KUBECONFIG={shlex.quote(str(cluster.kubeconfig))} PATH={shlex.quote(str(kubectl.parent))}:$PATH"
+                )
+                console.print(*(f"  {line}" for line in (f"export {where}", *hints)), sep="\n")
+                await asyncio.Event().wait()
+    except (LabError, TimeoutError, OSError) as error:
+        Console(stderr=True, markup=False).print(f"The demo failed: {error}")
+        return 1
+    except (asyncio.CancelledError, KeyboardInterrupt):
+        return 0 if finished else 130
+    return 0
