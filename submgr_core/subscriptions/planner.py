@@ -103,7 +103,7 @@ def wanted_endpoints(sub: Subscription) -> frozenset[str]:
 
 def wanted_group(sub: Subscription, groups: bool) -> str:
     """RMR honours only the last line for an id, so several receivers need one line that names them all."""
-    receivers = wanted_endpoints(sub) - sub.routes.refused
+    receivers = wanted_endpoints(sub) - (sub.routes.refused - sub.routes.entries)
     return ";".join(sorted(receivers)) if groups and len(receivers) > 1 else ""
 
 
@@ -121,7 +121,8 @@ def progress(member: Member, now: float, groups: bool) -> Progress:
     if not _may_add_routes(sub):
         return Stage.NODE
     if not routed(member, groups):
-        return sub.routes.failure or Stage.ROUTE
+        anothers = sub.routes.refused and member.wish.endpoint not in sub.routes.refused
+        return Stage.ROUTE if anothers else sub.routes.failure or Stage.ROUTE
     if isinstance(sub.on_node, Running) and _runs(member, sub.on_node):
         return sub.on_node
     if not sub.link.up:

@@ -43,11 +43,10 @@ class Controller:
         self._started = False
 
     async def start(self) -> None:
-        """Rebuild all memory from the cluster. Where two claims conflict, the established one wins, then the older."""
+        """Rebuild all memory from the cluster."""
         store, engine = self.context.store, self.context.engine
         tombstones = await store.tombstones()
-        for stored in sorted(store.items.values(), key=_precedence):
-            self._adopt(stored)
+        self._adopt(*sorted(store.items.values(), key=lambda stored: (stored.created, stored.key)))
         for tombstone in tombstones:
             self.context.tombstones.restore(tombstone)
         engine.start(self.context.settings().controls.max_instance_id)
@@ -111,13 +110,19 @@ class Controller:
             if stored and stored.uid != resource.uid:
                 self._adopt(stored)
 
-    def _adopt(self, stored: Stored) -> None:
-        if stored.deleting and FINALIZER not in stored.finalizers:
-            return
-        request = annotations.load(Request, stored.request, stored.key)
-        resource = Resource(self.context, stored.key, stored.node, stored.function, request)
-        resource.restore(stored, wanted=stored.key not in self.refused)
-        self.register(resource)
+    def _adopt(self, *oldest_first: Stored) -> None:
+        """Where two claims conflict, the established one wins, then the older."""
+        resources, claims = [], []
+        for stored in oldest_first:
+            if FINALIZER in stored.finalizers or not stored.deleting:
+                request = annotations.load(Request, stored.request, stored.key)
+                resources.append(Resource(self.context, stored.key, stored.node, stored.function, request))
+                claims += resources[-1].read(stored, wanted=stored.key not in self.refused)
+        for claim in sorted(claims, key=lambda claim: claim.rank):
+            claim.take_up()
+        for resource in resources:
+            resource.resume()
+            self.register(resource)
 
     def _on_link(self, node: str) -> None:
         for resource in self.by_node.get(node, ()):
@@ -128,10 +133,6 @@ class Controller:
         if resource.gone:
             self.unregister(resource)
         return again
-
-
-def _precedence(stored: Stored) -> tuple[bool, bool, str, Key]:
-    return stored.deleting, '"state":"Active"' not in stored.status_json, stored.created, stored.key
 
 
 def _names(request: Request | None) -> list[str]:

@@ -1,6 +1,8 @@
 """Rebuilding a resource's holdings from its claim and status."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 from submgr_core.e2ap import Cause, RefusedAction
 from submgr_core.subscriptions.engine import Record
@@ -14,9 +16,30 @@ from submgr_operator.subscriptions.status import NO_GROUP_ROUTES
 from submgr_operator.subscriptions.store import Stored
 
 
-def restore(holdings: Holdings, stored: Stored, status: Json, desired: Desired | None, wanted: bool) -> None:
-    """Take up the resource's ids. One that another resource holds by now is left out, so its item claims anew.
-    Unless the resource is `wanted`, all of them are given up."""
+class Found(NamedTuple):
+    """One stored claim on one id. Where two conflict, the first to be taken up wins."""
+
+    holdings: Holdings
+    item: int | None
+    record: Record
+
+    @property
+    def rank(self) -> tuple[bool, bool]:
+        """Established ones come first, and those that are being given up last."""
+        return self.item is None, not isinstance(self.record.on_node, Running)
+
+    def take_up(self) -> None:
+        member = self.holdings.engine.restore(self.record, self.holdings.changed)
+        if self.item is None:
+            self.holdings.leaving += [member] if member else []
+        elif member:
+            self.holdings.slots[self.item].member, self.holdings.slots[self.item].no_id = member, None
+        else:
+            del self.holdings.slots[self.item]  # the item claims another id
+
+
+def read(holdings: Holdings, stored: Stored, status: Json, desired: Desired | None, wanted: bool) -> Iterator[Found]:
+    """Fill in the holdings, except for their members. Unless the resource is `wanted`, all its ids are given up."""
     recorded = {item["id"]: item for item in status.get("items", ())}
     claim = annotations.load(Claim, stored.claim, stored.key)
     if claim is None or claim.revision < max((item["revision"] for item in recorded.values()), default=0):
@@ -49,15 +72,11 @@ def restore(holdings: Holdings, stored: Stored, status: Json, desired: Desired |
                 failure=slot.no_id,
                 owed=state != "Active" or (holdings.once and not (current and _answered(seen))),
             )
-            slot.member, slot.no_id = holdings.engine.restore(record, holdings.changed), None
-            if slot.member is None:
-                continue
+            yield Found(holdings, entry.item, record)
         holdings.slots[entry.item] = slot
     for instance_id in sorted({*claim.leaving, *(entry.id for entry in claim.entries if not wanted)} - {0}):
         record = Record(instance_id, stored.node, stored.function, wish=None, routes_settled=not claim.routed)
-        if member := holdings.engine.restore(record, holdings.changed):
-            holdings.leaving.append(member)
-    holdings.count(desired.xapp if desired else "")
+        yield Found(holdings, None, record)
 
 
 def stamp_of(connection: str) -> int:

@@ -100,22 +100,23 @@ class Resource:
     def changed(self) -> None:
         self._context.reconcile(self)
 
-    def restore(self, stored: Stored, wanted: bool) -> None:
-        recorded = stored.status
-        self.uid, self.doomed = (
-            stored.uid,
-            stored.deleting or not wanted or bool(self.request and self.request.deleters),
-        )
+    def read(self, stored: Stored, wanted: bool) -> list[recovery.Found]:
+        """Begin from a stored resource. Take up the claims that this returns, then call `resume`."""
+        recorded, self.uid = stored.status, stored.uid
+        self.doomed = stored.deleting or not wanted or bool(self.request and self.request.deleters)
         self._read_spec(stored)
-        recovery.restore(self.holdings, stored, recorded, self.desired, wanted and not stored.deleting)
         self.outbox = Outbox(recorded.get("items", ()) if wanted else ())
+        return list(recovery.read(self.holdings, stored, recorded, self.desired, wanted and not stored.deleting))
+
+    def resume(self) -> None:
+        self.holdings.count(self.desired.xapp if self.desired else "")
         self._line_up()
         self._hold_routes()
         stamps = [one.shown for one in self.holdings.members() if one.shown is not None]
         if self.request:
-            stamps = [recovery.stamp_of(self.request.connection)]
+            stamps.append(recovery.stamp_of(self.request.connection))
         if stamps:
-            self._link = Link(up=True, stamp=stamps[0], drops=self._context.engine.links.link(stored.node).drops)
+            self._link = Link(up=True, stamp=stamps[0], drops=self._context.engine.links.link(self.holdings.node).drops)
         if not self.holdings.slots:
             self._asked_at = now()
         self.on_link()
