@@ -116,6 +116,31 @@ def demo(
     raise typer.Exit(asyncio.run(perform(a1_demo.story if which == "a1" else demo.story, keep, kubeconfig)))
 
 
+def bench(
+    peer: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COMMAND",
+            help="A Go submgr to measure too; `-f CONFIG` is appended. It listens on fixed ports of every interface.",
+        ),
+    ] = None,
+    repeats: Annotated[int, typer.Option(min=1, help="How often to run each scenario.")] = 3,
+    only: Annotated[
+        list[str] | None, typer.Option(help="latency, rate, ten-items, one-item or at-rest; may be repeated.")
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Small sizes, to see that it runs.")] = False,
+    out: Annotated[Path, typer.Option(help="Where the results go.", file_okay=False)] = Path("bench-results"),
+) -> None:
+    """Measure the operator beside a bare client of the same API server. Linux only."""
+    import uvloop
+
+    from submgr_lab.bench import run
+    from submgr_lab.bench.scenarios import Sizes
+
+    with _foreground():
+        uvloop.run(run.run(only or [], peer, repeats, run.QUICK if quick else Sizes(), out))
+
+
 async def _serve(ric: "Ric", control_port: int, config_file: Path | None) -> None:
     import asyncio
 

@@ -50,6 +50,15 @@ def is_free(port: int, host: str = "127.0.0.1") -> bool:
     return True
 
 
+def resident_bytes(pid: int) -> int:
+    return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+
+
+def cpu_seconds(pid: int) -> float:
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
 class Child:
     """One running program. It has its own session, so Ctrl-C reaches only us and we choose the order of stopping."""
 

@@ -17,6 +17,7 @@ app = typer.Typer(
 )
 app.add_typer(lab.lab, name="lab")
 app.command()(lab.demo)
+app.command()(lab.bench)
 
 Bind = Annotated[str, typer.Option(help="Address to listen on.")]
 Namespace = Annotated[

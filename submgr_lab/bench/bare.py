@@ -1,0 +1,109 @@
+"""A bare client of the API server: the floor under our set-up rate and start-up time, and a user who applies."""
+
+import asyncio
+import re
+import ssl
+import time
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+import aiohttp
+import orjson
+
+from submgr_lab import LabError
+from submgr_lab.bench.load import definition
+from submgr_lab.cluster import Cluster
+
+Json = dict[str, Any]
+_API = "/apis/submgr.ricplt/v1"
+_WRITES = re.compile(
+    r'^apiserver_request_total\{[^}]*resource="(?:e2subscriptions|e2nodes|configmaps|events)"'
+    r'[^}]*verb="(?:POST|PUT|PATCH|DELETE)"[^}]*\} (\S+)',
+    re.MULTILINE,
+)
+
+
+class Bare:
+    def __init__(self, cluster: Cluster, tls: ssl.SSLContext, namespace: str) -> None:
+        self._path = f"{_API}/namespaces/{namespace}/e2subscriptions"
+        headers = {"Content-Type": "application/json", "Accept-Encoding": "identity"}
+        connector = aiohttp.TCPConnector(ssl=tls, limit=0)
+        self.http = aiohttp.ClientSession(cluster.server, connector=connector, headers=headers)
+
+    async def writes(self) -> int:
+        """By the API server's own count. The Lease's renewals are not among them."""
+        async with self.http.get("/metrics") as response:
+            return sum(int(float(count)) for count in _WRITES.findall(await response.text()))
+
+    async def list_seconds(self) -> float:
+        started = time.perf_counter()
+        await self._call("GET", self._path)
+        return time.perf_counter() - started
+
+    async def two_writes(self, count: int, at_once: int) -> float:
+        """Set-ups a second for a client that only creates, and writes the status of, what the operator has stored."""
+        sample = (await self._call("GET", f"{self._path}?limit=1"))["items"][0]
+        kept = {name: sample["metadata"][name] for name in ("labels", "annotations", "finalizers")}
+        head = {"apiVersion": sample["apiVersion"], "kind": sample["kind"]}
+
+        async def set_up(name: str) -> None:
+            created = await self._call(
+                "POST", self._path, {**head, "metadata": {"name": name, **kept}, "spec": sample["spec"]}
+            )
+            metadata = {"name": name, "resourceVersion": created["metadata"]["resourceVersion"]}
+            await self._call(
+                "PUT", f"{self._path}/{name}/status", {**head, "metadata": metadata, "status": sample["status"]}
+            )
+
+        return await _rate(set_up, "floor", count, at_once)
+
+    async def apply(self, count: int, at_once: int, nodes: list[str], xapp: Json) -> float:
+        """Set-ups a second for resources that are created and then watched until they are Ready."""
+        waiting: dict[bytes, asyncio.Future[None]] = {}
+        version = (await self._call("GET", f"{self._path}?limit=1"))["metadata"]["resourceVersion"]
+
+        async def watch() -> None:
+            async with self.http.get(f"{self._path}?watch=1&resourceVersion={version}") as response:
+                async for line in response.content:
+                    name = b'"reason":"Subscribed"' in line and re.search(rb'"name":"(applied-\d+)"', line)
+                    if name and (ready := waiting.pop(name[1], None)):
+                        ready.set_result(None)
+
+        async def set_up(name: str) -> None:
+            action = {"id": 1, "type": "report", "definition": {"hex": definition().hex()}}
+            item = {"id": 1, "eventTrigger": {"hex": "0803e7"}, "actions": [action]}
+            node = nodes[int(name.rpartition("-")[2]) % len(nodes)]
+            spec = {"node": node, "ranFunctionId": 2, "xapp": xapp, "items": [item]}
+            ready = waiting[name.encode()] = asyncio.get_running_loop().create_future()
+            body = {
+                "apiVersion": "submgr.ricplt/v1",
+                "kind": "E2Subscription",
+                "metadata": {"name": name},
+                "spec": spec,
+            }
+            await self._call("POST", self._path, body)
+            await asyncio.wait_for(ready, 60)
+
+        watching = asyncio.create_task(watch())
+        try:
+            return await _rate(set_up, "applied", count, at_once)
+        finally:
+            watching.cancel()
+
+    async def _call(self, method: str, path: str, body: Json | None = None) -> Json:
+        async with self.http.request(method, path, data=body and orjson.dumps(body)) as response:
+            answer: Json = orjson.loads(await response.read())
+            if response.status >= 300:
+                raise LabError(f"{method} {path}: {answer.get('message')}")
+            return answer
+
+
+async def _rate(set_up: Callable[[str], Awaitable[None]], prefix: str, count: int, at_once: int) -> float:
+    numbers, started = iter(range(count)), time.perf_counter()
+
+    async def work() -> None:
+        for number in numbers:
+            await set_up(f"{prefix}-{number}")
+
+    await asyncio.gather(*(work() for _ in range(at_once)))
+    return count / (time.perf_counter() - started)

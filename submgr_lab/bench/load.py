@@ -1,0 +1,135 @@
+"""xApps that cost almost nothing: hand-made HTTP on raw sockets, since they share the cores with what they measure."""
+
+import asyncio
+import itertools
+import re
+import time
+from typing import cast
+
+from submgr_lab import LabError
+
+ITEMS_AT_MOST = 16
+_LENGTH = re.compile(rb"content-length: *(\d+)", re.IGNORECASE)
+_EVENT_ID = re.compile(rb'"XappEventInstanceId": ?(\d+)')
+_FAILED = re.compile(rb'"E2EventInstanceId": ?0\b')
+_serial = itertools.count()
+
+
+def definition() -> bytes:
+    """43 bytes, as a KPM report of two measurements has, and never the same twice, so that nothing merges."""
+    return next(_serial).to_bytes(4, "big").rjust(43, b"\x41")
+
+
+class _Messages(asyncio.Protocol):
+    """Cuts a stream into HTTP messages that have a Content-Length."""
+
+    def __init__(self) -> None:
+        self._buffer = b""
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self.transport = cast(asyncio.Transport, transport)
+
+    def data_received(self, data: bytes) -> None:
+        self._buffer += data
+        while (head := self._buffer.find(b"\r\n\r\n")) >= 0:
+            length = _LENGTH.search(self._buffer, 0, head)
+            end = head + 4 + (int(length[1]) if length else 0)
+            if len(self._buffer) < end:
+                return
+            message, self._buffer = self._buffer[:end], self._buffer[end:]
+            self.received(message)
+
+    def received(self, message: bytes) -> None:
+        raise NotImplementedError
+
+
+class Caller(_Messages):
+    """One connection, with one request under way at a time."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__()
+        self.number = number
+        self._missing = 0
+        self._done = asyncio.get_running_loop().create_future()
+
+    def received(self, message: bytes) -> None:
+        self.count(message, ok=message.startswith(b"HTTP/1.1 201"))
+
+    def count(self, message: bytes, ok: bool) -> None:
+        self._missing -= 1
+        if not self._done.done() and (not ok or not self._missing):
+            self._done.set_result(None if ok else message.decode(errors="replace"))
+
+    async def subscribe(self, node: str, endpoint: str, items: int, notified: bool = True) -> str | None:
+        """Wait for the 201 and each item's notification. Returns the first of them that tells of a failure."""
+        details = ",".join(
+            f'{{"XappEventInstanceId":{self.number * ITEMS_AT_MOST + item},"EventTriggers":[8,3,231],'
+            f'"ActionToBeSetupList":[{{"ActionID":1,"ActionType":"report","ActionDefinition":{list(definition())}}}]}}'
+            for item in range(items)
+        )
+        body = f'{{"ClientEndpoint":{endpoint},"Meid":"{node}","RANFunctionID":2,"SubscriptionDetails":[{details}]}}'
+        head = "POST /ric/v1/subscriptions HTTP/1.1\r\nHost: submgr\r\nContent-Type: application/json\r\n"
+        self._missing, self._done = 1 + items * notified, asyncio.get_running_loop().create_future()
+        self.transport.write(f"{head}Content-Length: {len(body)}\r\n\r\n{body}".encode())
+        return cast(str | None, await self._done)
+
+
+class _Listener(_Messages):
+    def __init__(self, callers: dict[int, Caller]) -> None:
+        super().__init__()
+        self._callers = callers
+
+    def received(self, message: bytes) -> None:
+        self.transport.write(b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n")
+        if (event := _EVENT_ID.search(message)) and (caller := self._callers.get(int(event[1]) // ITEMS_AT_MOST)):
+            caller.count(message, ok=not _FAILED.search(message))
+
+
+class Load:
+    """An xApp with the RMR port `rmr_port`, which subscribes at `rest_port` on loopback."""
+
+    def __init__(self, rest_port: int, rmr_port: int, nodes: list[str]) -> None:
+        self._rest_port, self._rmr_port = rest_port, rmr_port
+        self._nodes = itertools.cycle(nodes)
+        self._callers: dict[int, Caller] = {}
+        self._numbers = itertools.cycle(range(65536 // ITEMS_AT_MOST))
+
+    async def __aenter__(self) -> "Load":
+        loop = asyncio.get_running_loop()
+        self._server = await loop.create_server(lambda: _Listener(self._callers), "127.0.0.1", 0, backlog=1024)
+        self.endpoint = self.endpoint_with(self._server.sockets[0].getsockname()[1])
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._server.close()
+        for caller in self._callers.values():
+            caller.transport.abort()
+
+    def endpoint_with(self, http_port: int) -> str:
+        return f'{{"Host":"127.0.0.1","HTTPPort":{http_port},"RMRPort":{self._rmr_port}}}'
+
+    async def caller(self) -> Caller:
+        number = next(self._numbers)
+        caller = self._callers[number] = Caller(number)
+        await asyncio.get_running_loop().create_connection(lambda: caller, "127.0.0.1", self._rest_port)
+        return caller
+
+    async def run(self, requests: int, at_once: int, items: int = 1) -> list[tuple[float, float]]:
+        """When each request was sent, and when its last notification came; in the order of their ends."""
+        times, left = [], iter(range(requests))
+
+        async def work() -> None:
+            caller = await self.caller()
+            for _ in left:
+                started = time.perf_counter()
+                if failure := await caller.subscribe(next(self._nodes), self.endpoint, items):
+                    raise LabError(f"a set-up failed:\n{failure}")
+                times.append((started, time.perf_counter()))
+            self._callers.pop(caller.number).transport.abort()
+
+        try:
+            async with asyncio.timeout(60 + requests * items / 20):
+                await asyncio.gather(*(work() for _ in range(at_once)))
+        except TimeoutError:
+            raise LabError(f"only {len(times)} of {requests} requests had their notifications in time") from None
+        return times

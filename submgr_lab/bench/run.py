@@ -1,0 +1,36 @@
+"""Running the scenarios in turn, with progress."""
+
+import importlib.util
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import Progress
+
+from submgr_lab import LabError
+from submgr_lab.bench.report import Report
+from submgr_lab.bench.rig import rig
+from submgr_lab.bench.scenarios import SCENARIOS, Sizes
+
+QUICK = Sizes(step=300, held=600, resources=300, samples=50, rest_seconds=2)
+
+
+async def run(only: list[str], peer: str | None, repeats: int, sizes: Sizes, directory: Path) -> None:
+    if unknown := set(only) - SCENARIOS.keys():
+        raise LabError(f"there is no scenario {', '.join(sorted(unknown))}; choose from {', '.join(SCENARIOS)}")
+    if not importlib.util.find_spec("matplotlib"):
+        raise LabError("the plot needs matplotlib: install this package with its [bench] extra")
+    report, subjects = Report(sizes), {"ours": None, **({"peer": peer} if peer else {})}
+    # Ours and the peer take turns, so that a change in the machine's speed meets both.
+    plan = [(repeat, name, who) for repeat in range(repeats) for name in only or SCENARIOS for who in subjects]
+    with Progress(console=Console(stderr=True, highlight=False), refresh_per_second=1) as progress:
+        task = progress.add_task("", total=len(plan))
+        for number, (repeat, name, who) in enumerate(plan, 1):
+            progress.update(task, description=f"{name}, {who}")
+            async with rig(subjects[who]) as ready:
+                figures = await SCENARIOS[name](ready, sizes)
+            report.add(who, repeat, figures)
+            shown = ", ".join(f"{key} {value:.4g}" for key, value in figures.values.items())
+            progress.console.print(f"{number}/{len(plan)} {name}, {who}: {shown}", soft_wrap=True)
+            progress.advance(task)
+    report.write(directory)
+    print(f"{report.table()}\nThe table, the JSON and the plot are in {directory}")

@@ -1,0 +1,152 @@
+"""The scenarios. Each runs on a fresh rig and gives its figures by name."""
+
+import asyncio
+import contextlib
+import statistics
+import time
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field
+
+from submgr_lab.bench.rig import NODES, Rig
+from submgr_lab.process import cpu_seconds, resident_bytes
+
+AT_ONCE = 64
+
+
+@dataclass(frozen=True)
+class Sizes:
+    step: int = 3000
+    """E2 subscriptions between two points of a curve, and in one measurement of a rate."""
+    held: int = 30_000
+    resources: int = 10_000
+    samples: int = 500
+    rest_seconds: float = 60.0
+
+
+@dataclass
+class Figures:
+    values: dict[str, float] = field(default_factory=dict)
+    curves: dict[str, list[tuple[int, float]]] = field(default_factory=dict)
+
+
+async def latency(rig: Rig, sizes: Sizes) -> Figures:
+    """One request at a time, with a node that takes 10 ms and an rtmgr that takes 2; then again beside trouble."""
+    rig.ric.rtmgr.delay = 0.002
+    for node in rig.ric.nodes:
+        node.script.delay = 0.010
+    await rig.load.run(NODES, 1)
+    calm = await _milliseconds(rig, sizes.samples)
+    trouble = asyncio.create_task(_trouble(rig))
+    try:
+        await asyncio.sleep(2)
+        disturbed = await _milliseconds(rig, sizes.samples)
+    finally:
+        trouble.cancel()
+    with contextlib.suppress(asyncio.CancelledError):
+        await trouble
+    p99 = statistics.quantiles(calm, n=100)[-1]
+    return Figures({"median": statistics.median(calm), "p99": p99, "disturbed": statistics.median(disturbed)})
+
+
+async def rate(rig: Rig, sizes: Sizes) -> Figures:
+    """64 requests at once on a nearly empty store: ours, then applied resources, then the floor on the same server."""
+    await rig.load.run(sizes.step // 10, AT_ONCE)
+    figures = Figures({"rate": await _per_second(rig, sizes.step, items=1)})
+    if rig.operator and rig.bare:
+        figures.values["applied"] = await rig.bare.apply(sizes.step // 2, AT_ONCE, rig.nodes, rig.xapp)
+        await rig.operator.stop()
+        figures.values["floor"] = await rig.bare.two_writes(sizes.step, AT_ONCE)
+    return figures
+
+
+async def ten_items(rig: Rig, sizes: Sizes) -> Figures:
+    """Requests of ten items, until 30,000 E2 subscriptions are held and one step beyond."""
+    before = await _writes(rig)
+    curve = [(held, await _per_second(rig, sizes.step, 10)) for held in range(0, sizes.held + 1, sizes.step)]
+    values = {"ten at low": curve[1][1], "ten at high": curve[-1][1]}
+    if rig.bare:
+        values["writes for ten"] = (await _writes(rig) - before) / (len(curve) * sizes.step / 10)
+    return Figures(values, {"10 items a request": curve})
+
+
+async def one_item(rig: Rig, sizes: Sizes) -> Figures:
+    """The same with one item a request, so that each subscription is a resource."""
+    before = await _writes(rig)
+    curve = [(held, await _per_second(rig, sizes.step, 1)) for held in range(0, sizes.held + 1, sizes.step)]
+    values = {"one at low": curve[1][1], "one at high": curve[-1][1]}
+    if rig.bare:
+        values["writes for one"] = (await _writes(rig) - before) / (len(curve) * sizes.step)
+    return Figures(values, {"1 item a request": curve})
+
+
+async def at_rest(rig: Rig, sizes: Sizes) -> Figures:
+    """Memory, CPU and writes with 10,000 resources, and a start on them."""
+    values = {"idle": resident_bytes(rig.pid) / 1e6}
+    if rig.operator:
+        values["start empty"] = await _restart(rig)
+    idle = resident_bytes(rig.pid)
+    await rig.load.run(sizes.resources, AT_ONCE)
+    writes, cpu = await _writes(rig), cpu_seconds(rig.pid)
+    await asyncio.sleep(sizes.rest_seconds)
+    values["cpu"] = 100 * (cpu_seconds(rig.pid) - cpu) / sizes.rest_seconds
+    values["each"] = (resident_bytes(rig.pid) - idle) / sizes.resources / 1e3
+    if rig.bare:
+        values["list"] = await rig.bare.list_seconds()
+        values["start"] = await _restart(rig)
+        await rig.load.run(1, 1)  # answered only after every resource has had its first pass
+        values["writes at rest"] = await _writes(rig) - writes - 2
+    return Figures(values)
+
+
+SCENARIOS: dict[str, Callable[[Rig, Sizes], Awaitable[Figures]]] = {
+    scenario.__name__.replace("_", "-"): scenario for scenario in (latency, rate, ten_items, one_item, at_rest)
+}
+
+
+async def _milliseconds(rig: Rig, requests: int) -> list[float]:
+    return [1000 * (end - start) for start, end in await rig.load.run(requests, 1)]
+
+
+async def _per_second(rig: Rig, subscriptions: int, items: int) -> float:
+    times = await rig.load.run(subscriptions // items, AT_ONCE, items)
+    return subscriptions / (times[-1][1] - min(start for start, _ in times))
+
+
+async def _writes(rig: Rig) -> int:
+    """The count, once it has stopped moving."""
+    earlier = -1
+    while rig.bare and (count := await rig.bare.writes()) != earlier:
+        earlier = count
+        await asyncio.sleep(1.2)
+    return earlier
+
+
+async def _restart(rig: Rig) -> float:
+    assert rig.operator
+    await rig.operator.stop()
+    started = time.perf_counter()
+    await rig.operator.start()
+    rig.pid = rig.operator.pid
+    return time.perf_counter() - started
+
+
+async def _trouble(rig: Rig) -> None:
+    """Ten silent nodes that always have a request waiting, and ten xApps that take a notification and never answer."""
+
+    async def ask_silent(node: str) -> None:
+        caller = await rig.load.caller()
+        while True:
+            await caller.subscribe(node, rig.load.endpoint, 1)
+
+    async def ask_and_hang(node: str) -> None:
+        deaf = await asyncio.get_running_loop().create_server(asyncio.Protocol, "127.0.0.1", 0)
+        with contextlib.closing(deaf):
+            caller, endpoint = await rig.load.caller(), rig.load.endpoint_with(deaf.sockets[0].getsockname()[1])
+            while True:
+                await caller.subscribe(node, endpoint, 1, notified=False)
+                await asyncio.sleep(5)
+
+    silent = rig.ric.nodes[NODES:]
+    for node in silent:
+        node.script.silent = True
+    await asyncio.gather(*(ask_silent(node.name) for node in silent), *map(ask_and_hang, rig.nodes[: len(silent)]))
