@@ -10,6 +10,11 @@ from pathlib import Path
 from submgr_core.e2ap import Cause, Codec, E2apError
 from submgr_core.e2sm import E2smError, Style, kpm
 from submgr_core.rmr import FrameDecoder, NoRoute, RmrError, RouteTable
+from submgr_core.sdl_records import BadRecord, read_e2, read_rest
+from submgr_operator.sdl_import import holders, objects
+from submgr_operator.sdl_import.source import Snapshot
+from submgr_operator.subscriptions.desired import InvalidSpec
+from tests.e2e.go_records import e2_record, rest_record
 
 E2AP, RMR = (
     json.loads((Path(__file__).parents[1] / "vectors" / name).read_text()) for name in ("e2ap.json", "rmr-frames.json")
@@ -66,6 +71,18 @@ def kpm_payload(data):
     str(kpm.decode_indication(KPM_INDICATIONS[0][0], data))
 
 
+def sdl_record(data):
+    e2, rest = (SDL_RECORDS[0], data) if b"XApp" in data else (data, SDL_RECORDS[-1])
+    for holder in holders.assign(Snapshot([read_e2("7", e2)], [read_rest("id", rest)])).holders:
+        with suppress(InvalidSpec):
+            assert objects.build(holder, "ricplt", 1)[1]["items"][0]["instanceId"] == 7
+
+
+SDL_RECORDS = [
+    e2_record(7, "gnb_a", "a.ricxapp:4560", "10.0.0.1:4560", wait=17),
+    e2_record(7, "gnb_a", "a.ricxapp:4560", type=2, definition=b"", SubRespRcvd="", PolicyUpdate=True),
+    rest_record("gnb_a", "a.ricxapp:4560", {1: 7, 2: 8}),
+]
 CAPTURES = [bytes.fromhex(frame["hex"]) for frame in RMR["frames"]]
 KPM_DEFINITIONS = [bytes.fromhex(vector["action_definition"]["hex"]) for vector in E2AP["kpm"]] + [
     kpm.KpmDefinition(measurements=["CQI"], granularity_period_ms=1, **selector).encode()
@@ -75,6 +92,7 @@ KPM_INDICATIONS = [kpm.encode_indication(definition, len, WHEN) for definition i
 KPM_FUNCTION = kpm.encode_function_definition([Style(1, "Node", ("CQI", "RSRP"))])
 
 TARGETS = {
+    "sdl-records": Target(sdl_record, SDL_RECORDS, BadRecord),
     "rmr-frames": Target(frames, [*CAPTURES, b"".join(CAPTURES[:3])], RmrError),
     "route-tables": Target(
         route_table, ["".join(step["text"] for step in story["steps"]).encode() for story in RMR["route_tables"]], ()

@@ -25,6 +25,7 @@ Key = tuple[str, str]
 GROUP = "submgr.ricplt"
 _POD_NAMESPACE = Path("/var/run/secrets/kubernetes.io/serviceaccount/namespace")
 _CREDENTIALS_MAX_AGE = 60.0
+_PAGE = "1000"
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,15 @@ class Api:
 
     async def get(self, path: str, timeout: float = 10.0, **query: str) -> Json:
         return await self.request("GET", path, query=query, timeout=timeout)
+
+    async def pages(self, path: str) -> AsyncIterator[Json]:
+        """One consistent list, a page at a time."""
+        query = {"limit": _PAGE}
+        while True:
+            yield (page := await self.get(path, 60.0, **query))
+            if not page["metadata"].get("continue"):
+                return
+            query["continue"] = page["metadata"]["continue"]
 
     async def create(self, kind: Kind, obj: Json, timeout: float = 10.0) -> Json:
         return await self.request("POST", kind.path(key_of(obj)[0]), obj, timeout=timeout)
@@ -177,7 +187,8 @@ class Api:
                 config.load_incluster_config(found)
                 self.namespace = _POD_NAMESPACE.read_text().strip()
             else:
-                loader = await config.load_kube_config(client_configuration=found, persist_config=False)
+                named = os.environ.get("KUBECONFIG") or "~/.kube/config"
+                loader = await config.load_kube_config(named, client_configuration=found, persist_config=False)
                 self.namespace = loader.current_context["context"].get("namespace", "default")
             files = (found.ssl_ca_cert, found.cert_file, found.key_file)
             certificates = (found.verify_ssl, *(file and Path(file).read_bytes() for file in files))

@@ -15,7 +15,7 @@ from submgr_operator.kube.api import Api, ApiError, Json, Key, Kind, key_of
 
 T = TypeVar("T")
 
-_PAGE = "1000"
+_STEADY = 5.0  # a watch that breaks sooner counts as one more failure in a row
 _SILENCE = 120.0  # a healthy watch gets a bookmark about every minute
 
 
@@ -80,16 +80,17 @@ class Informer(Generic[T]):
     async def run(self) -> None:
         failures = 0
         while True:
+            watching_since = math.inf
             try:
                 await self._list()
-                failures = 0
+                watching_since = time.monotonic()
                 while self._listed_at >= self._wanted_since:
                     await self._watch()
             except ApiError as error:
                 # Whatever broke the watch, list again: the server may have been restored to an earlier state.
                 if error.status == 404:
                     problems.report("api_server_read", f"the {self.kind.name} CRD is not installed; apply crds/")
-                failures += 1
+                failures = 1 if time.monotonic() - watching_since > _STEADY else failures + 1
                 await asyncio.sleep(backoff(failures, first=0.1, longest=1.0))
 
     async def _list(self) -> None:
@@ -97,18 +98,13 @@ class Informer(Generic[T]):
         seen: set[Key] = set()
         changed: dict[Key, tuple[int, T]] = {}
         written = self._written = set()
-        query = {"limit": _PAGE}
         try:
-            while True:
-                page = await self._api.get(self._path, 60.0, **query)
+            async for page in self._api.pages(self._path):
                 for obj in page["items"]:
                     key, version = key_of(obj), int(obj["metadata"]["resourceVersion"])
                     seen.add(key)
                     if version != self._versions.get(key):
                         changed[key] = (version, self._parse(obj))
-                if not page["metadata"].get("continue"):
-                    break
-                query["continue"] = page["metadata"]["continue"]
         finally:
             self._written = None
         self._position = int(page["metadata"]["resourceVersion"])

@@ -34,11 +34,7 @@ class Lease:
 
     async def try_acquire(self) -> bool:
         try:
-            await self._read()
-            spec = self._stored.get("spec", {})
-            expired = time.monotonic() - self._unchanged_since > spec.get("leaseDurationSeconds", DURATION)
-            if expired or spec.get("holderIdentity", "") in ("", self.identity):
-                await self._write(self.identity)
+            await self._take_if_free()
         except ApiError as error:
             if error.status == 404:
                 log.error("cannot create the Lease: %s", error)
@@ -48,6 +44,17 @@ class Lease:
     async def acquire(self) -> None:
         while not self.held() and not await self.try_acquire():
             await asyncio.sleep(_LOOK_EVERY)
+
+    async def acquire_unless_alive(self) -> str:
+        """For a one-off job: wait out a holder that has died, but name one that renews. Raises ApiError."""
+        await self._take_if_free()
+        first_seen = self._unchanged_since
+        while not self.held():
+            if self._unchanged_since != first_seen:
+                return self._holder
+            await asyncio.sleep(_LOOK_EVERY)
+            await self._take_if_free()
+        return ""
 
     async def keep(self) -> None:
         """Renew the Lease; returns when it is lost."""
@@ -59,12 +66,22 @@ class Lease:
                     pause = _RENEW_EVERY if await self._renew() else _LOOK_EVERY
 
     async def release(self) -> None:
-        if self.held():
-            self._held_until = -math.inf
-            with contextlib.suppress(ApiError):
-                await self._read()  # a renewal may have been cut off after it landed
-                if self._stored.get("spec", {}).get("holderIdentity") == self.identity:
-                    await self._write("")
+        self._held_until = -math.inf
+        with contextlib.suppress(ApiError):
+            await self._read()  # a write that took or renewed it may have been cut off after it landed
+            if self._holder == self.identity:
+                await self._write("")
+
+    @property
+    def _holder(self) -> str:
+        return str(self._stored.get("spec", {}).get("holderIdentity") or "")
+
+    async def _take_if_free(self) -> None:
+        asked_at = time.monotonic()  # the answer may be old by the time that we, after a pause, get to read it
+        await self._read()
+        duration = self._stored.get("spec", {}).get("leaseDurationSeconds", DURATION)
+        if asked_at - self._unchanged_since > duration or self._holder in ("", self.identity):
+            await self._write(self.identity)
 
     async def _renew(self) -> bool:
         try:
@@ -74,7 +91,7 @@ class Lease:
             if error.status in (404, 409):
                 with contextlib.suppress(ApiError):
                     await self._read()
-                if self._stored.get("spec", {}).get("holderIdentity", self.identity) != self.identity:
+                if self._holder != self.identity:
                     self._held_until = -math.inf
             return False
         return True

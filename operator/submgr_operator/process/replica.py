@@ -7,7 +7,7 @@ import os
 import signal
 import socket
 import time
-from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from collections.abc import Awaitable, Callable, Coroutine, Iterator, Sequence
 from typing import Any
 
 from submgr_core.work import backoff
@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 POD = Kind("Pod", "pods", "v1")
 LEADER_LABEL = f"{GROUP}/leader"
 DRAIN_SECONDS = 10.0
+_LABEL_CHECK_SECONDS = 30.0
 
 
 class Replica:
@@ -54,13 +55,12 @@ class Replica:
         """Run until SIGTERM. `lead` starts with complete caches, calls `serving` once it can take requests, and
         returns after `stopping` is set and its work in flight is done. It is cancelled when the Lease is lost, and
         called afresh when that is won again. If any part dies, this raises and the process ends."""
-        for number in (signal.SIGTERM, signal.SIGINT):
-            asyncio.get_running_loop().add_signal_handler(number, self.stopping.set)
-        # Trying first lets a lone replica use its first listing instead of needing a second.
-        since = time.monotonic() if await self.lease.try_acquire() else None
-        watches = (informer.run() for informer in self._informers)
-        await first_of(self._terms(lead, since), self._keep_label(), *watches, *background)
-        await self.lease.release()
+        with on_termination(self.stopping.set):
+            # Trying first lets a lone replica use its first listing instead of needing a second.
+            since = time.monotonic() if await self.lease.try_acquire() else None
+            watches = (informer.run() for informer in self._informers)
+            await first_of(self._terms(lead, since), self._keep_label(), *watches, *background)
+            await self.lease.release()
 
     def serving(self) -> None:
         log.info("leading", extra={"identity": self.lease.identity})
@@ -96,7 +96,9 @@ class Replica:
         """The Services select the leader's pod by a label. A leader that died cannot remove its own."""
         failures = 0
         while True:
-            await self._label.wait()
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_LABEL_CHECK_SECONDS):  # someone may have edited the pods
+                    await self._label.wait()
             self._label.clear()
             try:
                 if self._pod:
@@ -113,11 +115,24 @@ class Replica:
             await self._api.request("PATCH", POD.path(self._pod_namespace, pod), patch, fenced=value is not None)
 
         pods = await self._api.get(POD.path(self._pod_namespace), labelSelector=f"{LEADER_LABEL}={self._service}")
-        for name in (pod["metadata"]["name"] for pod in pods["items"]):
+        labelled = [pod["metadata"]["name"] for pod in pods["items"]]
+        for name in labelled:
             if (name == self._pod) != (self._serving and self.lease.held()):
                 await label(name, None)
-        if self._serving:
+        if self._serving and self._pod not in labelled:
             await label(self._pod, self._service)
+
+
+@contextlib.contextmanager
+def on_termination(callback: Callable[[], None]) -> Iterator[None]:
+    loop, numbers = asyncio.get_running_loop(), (signal.SIGTERM, signal.SIGINT)
+    for number in numbers:
+        loop.add_signal_handler(number, callback)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            loop.remove_signal_handler(number)
 
 
 async def first_of(*jobs: Coroutine[Any, Any, object]) -> None:
