@@ -3,11 +3,20 @@
 import codecs
 import json
 from functools import cache
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import orjson
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
-from pydantic_core import ErrorDetails
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    WithJsonSchema,
+    model_validator,
+)
+from pydantic_core import ErrorDetails, PydanticCustomError
 
 from submgr_core import hosts
 from submgr_operator.facade.submissions import Refusal
@@ -16,9 +25,14 @@ from submgr_operator.resources.e2_subscription import MAX_ACTIONS, MAX_ITEMS, MA
 
 MAX_BODY_BYTES = 1024 * 1024
 MAX_NESTING = 32
+MAX_ITEM_BYTES = MAX_PAYLOAD_BYTES - 1024  # with its E2AP framing, what E2 Termination reads of one message
 
 # Upstream's statuses and error codes, by pydantic's name for the fault. Any other fault is a plain 400.
 _CODES = {"missing": 602, "literal_error": 606, "less_than_equal": 608, "greater_than_equal": 609}
+
+
+class Malformed(Refusal):
+    """Refused before upstream's handler would run, so no counter moves."""
 
 
 def _nulls_as_zero(values: Any) -> Any:
@@ -27,8 +41,15 @@ def _nulls_as_zero(values: Any) -> Any:
 
 Octets = Annotated[
     list[Annotated[int, Field(ge=0, le=255)]],
-    Field(max_length=MAX_PAYLOAD_BYTES, fail_fast=True),
+    Field(max_length=MAX_ITEM_BYTES, fail_fast=True),
     BeforeValidator(_nulls_as_zero),
+    WithJsonSchema(
+        {
+            "type": "array",
+            "maxItems": MAX_ITEM_BYTES,
+            "items": {"type": ["integer", "null"], "minimum": 0, "maximum": 255},
+        }
+    ),
 ]
 
 
@@ -40,7 +61,7 @@ class Part(BaseModel):
     def _any_spelling(cls, given: Any) -> Any:
         """Keys match whatever their case and underscores, null is absent, and unknown keys are ignored."""
         if not isinstance(given, dict):
-            raise ValueError("must be a JSON object")
+            raise PydanticCustomError("object_type", "must be a JSON object")
         names, found = _spellings(cls), {}
         for key, value in given.items():
             name = names.get(key) or names.get(key.replace("_", "").lower())
@@ -97,6 +118,13 @@ class Detail(Part):
     ActionToBeSetupList: Annotated[list[Action], Field(min_length=1, max_length=MAX_ACTIONS), AfterValidator(_one_type)]
     """Actions of one type."""
 
+    @model_validator(mode="after")
+    def _fits_one_message(self) -> Self:
+        size = len(self.EventTriggers) + sum(len(action.ActionDefinition) for action in self.ActionToBeSetupList)
+        if size > MAX_ITEM_BYTES:
+            raise ValueError(f"has {size} bytes of EventTriggers and ActionDefinition; the limit is {MAX_ITEM_BYTES}")
+        return self
+
 
 class Endpoint(Part):
     Host: Annotated[str, AfterValidator(hosts.check_host)] = Field(
@@ -123,7 +151,7 @@ class SubscriptionParams(Part):
     """The id from an earlier 201, to repeat or update that subscription."""
     ClientEndpoint: Endpoint
     E2SubscriptionDirectives: Directives | None = None
-    Meid: str
+    Meid: str = Field(max_length=255)
     """The E2 node's name."""
     RANFunctionID: int = Field(ge=0, le=4095)
     SubscriptionDetails: list[Detail] = Field(min_length=1, max_length=MAX_ITEMS)
@@ -163,7 +191,7 @@ def _first_value(body: bytes) -> Any:
             text = body.decode(json.detect_encoding(body)).lstrip()
             return orjson.loads(text[: json.JSONDecoder().raw_decode(text)[1]])
         except (ValueError, RecursionError):
-            raise Refusal(400, f"the body is not valid JSON: {error}") from None
+            raise Malformed(400, f"the body is not valid JSON: {error}") from None
 
 
 def _refusal(error: ErrorDetails) -> Refusal:
@@ -175,10 +203,11 @@ def _refusal(error: ErrorDetails) -> Refusal:
         else error["msg"].removeprefix("Value error, ").removeprefix("Input ")
     )
     message = f"{path} in body {what}{value}" if path else f"the body {what}"
-    # Upstream checks these in its handler, not in its schema.
-    by_handler = error["type"] == "missing" and path.startswith(("ClientEndpoint.", "E2SubscriptionDirectives."))
-    code = None if by_handler else _CODES.get(error["type"])
-    return Refusal(422, message, code) if code else Refusal(400, message)
+    if error["type"] == "missing" and path.startswith(("ClientEndpoint.", "E2SubscriptionDirectives.")):
+        return Refusal(400, message)  # upstream checks these in its handler, not in its schema
+    if error["type"].endswith("_type") or (error["type"] == "literal_error" and not isinstance(error["input"], str)):
+        return Malformed(400, message)
+    return Malformed(422, message, _CODES[error["type"]]) if error["type"] in _CODES else Refusal(400, message)
 
 
 def _item(number: int, detail: Detail) -> Json:

@@ -2,7 +2,7 @@
 
 import asyncio
 
-from submgr_core import problems
+from submgr_core import hosts, problems
 from submgr_core.counters import counters
 from submgr_core.e2ap import Codec, DeleteRequest, E2apError, SubscriptionRequest
 from submgr_core.rmr import Frame, MessageType
@@ -40,12 +40,12 @@ class LegacyApi:
         try:
             message = self._codec.decode(frame.payload)
             self._submissions.check_node(frame.meid)
-            if isinstance(message, SubscriptionRequest):
+            if frame.mtype == MessageType.SUB_REQ and isinstance(message, SubscriptionRequest):
                 await self._subscribe(frame, message)
-            elif isinstance(message, DeleteRequest):
+            elif frame.mtype == MessageType.SUB_DEL_REQ and isinstance(message, DeleteRequest):
                 await self._unsubscribe(frame, message)
             else:
-                raise ValueError(f"a {type(message).__name__} is not a request")
+                raise ValueError(f"a {type(message).__name__} is not a request of type {frame.mtype}")
         except (E2apError, Refusal, InvalidSpec, ValueError) as error:
             problems.report("rmr_request", f"dropped a request from {frame.src!r}: {error}", node=frame.meid)
 
@@ -64,7 +64,8 @@ class LegacyApi:
         # An equal report is the same request under any transaction id; an insert or policy only under the same one.
         repeats = fingerprint("rmr", spec, None if is_report(digest) else tuple(asker))
         owned = self._owned(frame, message.instance_id) if is_policy(digest) else None
-        updated = owned and not owned.doomed and is_policy(owned.holdings.claim.entries[0].digest)
+        same_function = owned and owned.holdings.function == message.ran_function_id
+        updated = owned and same_function and not owned.doomed and is_policy(owned.holdings.claim.entries[0].digest)
         await self._submissions.submit(
             spec, desired, Request("rmr", "", (repeats,), askers=(asker,)), owned if updated else None
         )
@@ -74,20 +75,25 @@ class LegacyApi:
         if sub is None or sub.node != frame.meid:
             raise ValueError(f"the node has no subscription with instance id {message.instance_id}")
         asker, resource = Asker(message.requestor_id, frame.xid.hex()), self._owned(frame, sub.id)
-        if resource and resource.request and not resource.replied:
-            # The reconciler stores who asked, deletes the resource, and answers when the node has.
-            deleters = tuple(dict.fromkeys((*resource.request.deleters, asker)))[-16:]
-            resource.request, resource.doomed = resource.request._replace(deleters=deleters), True
-            resource.changed()
-        else:
-            xapp_spec(frame.src)
-            await self._notifier.confirm_delete(frame.src, sub.node, sub.function, sub.id, asker)
+        if resource:
+            async with resource.lock:  # a resend that is being stored would overwrite the deleters
+                if resource.request and not resource.replied and not resource.gone:
+                    # The reconciler stores who asked, deletes the resource, and answers when the node has.
+                    deleters = tuple(dict.fromkeys((*resource.request.deleters, asker)))[-16:]
+                    resource.request, resource.doomed = resource.request._replace(deleters=deleters), True
+                    resource.changed()
+                    return
+        hosts.split(frame.src)  # raises for a sender that names no address
+        await self._notifier.confirm_delete(frame.src, sub.node, sub.function, sub.id, asker)
 
     def _owned(self, frame: Frame, instance_id: int) -> Resource | None:
-        """The resource in which the sender holds this id on this node."""
+        """The resource in which the sender holds this id on this node. A live one goes before one being deleted."""
+        found = None
         for resource in self._submissions.controller.by_node.get(frame.meid, ()):
             over_rmr = resource.request and resource.request.via == "rmr"
             theirs = over_rmr and resource.desired and resource.desired.xapp == frame.src
             if theirs and any(entry.id == instance_id != 0 for entry in resource.holdings.claim.entries):
-                return resource
-        return None
+                if not resource.doomed:
+                    return resource
+                found = resource
+        return found

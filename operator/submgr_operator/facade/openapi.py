@@ -31,9 +31,23 @@ def _refusals(**descriptions: str) -> Json:
     return {status.removeprefix("_"): _content(text, schema) for status, text in descriptions.items()}
 
 
+def _request_schemas() -> Json:
+    """The models' schemas, with what their validators add: null for an optional field, and one type an item."""
+    params = SubscriptionParams.model_json_schema(ref_template="#/components/schemas/{model}")
+    schemas = {**params.pop("$defs"), "SubscriptionParams": params}
+    for schema in schemas.values():
+        for name, field in schema["properties"].items():
+            if name not in schema["required"] and "type" in field:
+                field["type"] = [field["type"], "null"]
+    schemas["Detail"]["properties"]["ActionToBeSetupList"]["anyOf"] = [
+        {"items": {"properties": {"ActionType": {"const": one}}}}
+        for one in schemas["Action"]["properties"]["ActionType"]["enum"]
+    ]
+    return schemas
+
+
 @cache
 def document() -> Json:
-    params = SubscriptionParams.model_json_schema(ref_template="#/components/schemas/{model}")
     text, number, null = {"type": "string"}, {"type": "integer"}, {"type": "null"}
     away = "No replica is serving, or the API server is away."
     listed = _object(
@@ -73,7 +87,7 @@ def document() -> Json:
         "info": {
             "title": "RIC subscription API",
             "version": "1",
-            "description": "Keys may have any case and underscores, and null counts as absent.",
+            "description": "Keys may have any case and underscores, and null counts as absent. Write 1, not 1.0.",
         },
         "paths": {
             "/ric/v1/subscriptions": {
@@ -98,11 +112,5 @@ def document() -> Json:
                 }
             },
         },
-        "components": {
-            "schemas": {
-                **params.pop("$defs"),
-                "SubscriptionParams": params,
-                "Refusal": _object(code=number, message=text),
-            }
-        },
+        "components": {"schemas": {**_request_schemas(), "Refusal": _object(code=number, message=text)}},
     }

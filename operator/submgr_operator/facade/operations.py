@@ -16,7 +16,14 @@ from submgr_core.nodes.sdl import SdlConfig, key
 from submgr_core.subscriptions import planner
 from submgr_core.subscriptions.model import REQUESTOR_ID, Content, Running, is_policy
 from submgr_operator.facade.notifier import numbered
-from submgr_operator.facade.rest import RestApi, e2_subscriptions, json_response, leading, refusal_response
+from submgr_operator.facade.rest import (
+    PLAIN_BODIES,
+    RestApi,
+    e2_subscriptions,
+    json_response,
+    leading,
+    refusal_response,
+)
 from submgr_operator.facade.submissions import Refusal, Submissions
 from submgr_operator.kube.api import Json
 from submgr_operator.process.web import Probes
@@ -37,7 +44,7 @@ class Operations:
         slashes = web.normalize_path_middleware(
             append_slash=False, remove_slash=True, redirect_class=web.HTTPMovedPermanently
         )
-        app = web.Application(middlewares=[slashes, _refusals])
+        app = web.Application(middlewares=[slashes, _refusals], handler_args=PLAIN_BODIES)
         routes = {
             "GET health/alive": self._probes.alive,
             "GET health/ready": self._probes.ready,
@@ -89,8 +96,8 @@ class Operations:
         return json_response(sorted({_service_name(resource) for _, resource in self._matching(request)}) or None)
 
     async def _e2_subscriptions(self, request: web.Request) -> web.Response:
-        resource = self._submissions.find(request.match_info["id"])
-        if resource is None or resource.desired is None:
+        resource = self._submissions.named(request.match_info["id"])
+        if resource is None or resource.doomed or resource.desired is None:
             raise Refusal(404, "no REST subscription has this id")
         slots = ((item, resource.holdings.slots.get(item.id)) for item in resource.desired.items)
         return json_response([_e2_record(item, slot) for item, slot in slots if slot and _holds(slot)] or None)
@@ -103,8 +110,12 @@ class Operations:
         if not node and not resources:
             raise Refusal(404, "this xApp has no REST subscription")
         counters["RestSubDelReqFromXapp"] += len(resources)
-        await self._withdraw(resources)
-        counters["RestSubDelRespToXapp"] += len(resources)
+        try:
+            await self._withdraw(resources)
+        finally:
+            deleted = sum(resource.doomed for resource in resources)
+            counters["RestSubDelRespToXapp"] += deleted
+            counters["RestSubDelFailToXapp"] += len(resources) - deleted
         return web.Response()
 
     async def _publish_config(self, request: web.Request) -> web.Response:
@@ -115,7 +126,7 @@ class Operations:
         try:
             async with asyncio.timeout(5), self._sdl.connect(namespace) as redis:
                 await redis.set(key(namespace, name), value)
-                await redis.publish(key(namespace, f"CM_UPDATE:{name}"), name)
+                await redis.publish(key(namespace, f"CM_UPDATE:{name}"), value)
         except (RedisError, OSError) as error:
             raise Refusal(503, f"Redis did not take the value: {error}") from None
         return web.Response()
@@ -135,7 +146,10 @@ class Operations:
         return web.Response()
 
     async def _withdraw(self, resources: Iterable[Resource]) -> None:
-        await asyncio.gather(*[self._submissions.withdraw(resource, urgent=False) for resource in resources])
+        """All are tried, and only then is the first failure raised."""
+        deletes = [self._submissions.withdraw(resource, urgent=False) for resource in resources]
+        for failure in filter(None, await asyncio.gather(*deletes, return_exceptions=True)):
+            raise failure
 
 
 @web.middleware

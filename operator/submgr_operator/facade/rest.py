@@ -14,7 +14,7 @@ from submgr_core.counters import counters
 from submgr_core.subscriptions import planner
 from submgr_core.subscriptions.engine import Engine
 from submgr_operator.facade import body, openapi
-from submgr_operator.facade.submissions import MAX_SPEC_BYTES, Refusal, Submissions, fingerprint
+from submgr_operator.facade.submissions import Refusal, Submissions, exceeded_limit, fingerprint
 from submgr_operator.kube.api import Json
 from submgr_operator.process.callbacks import HostRefused, check_literal
 from submgr_operator.settings import Settings
@@ -22,6 +22,7 @@ from submgr_operator.subscriptions.annotations import Request
 from submgr_operator.subscriptions.desired import Desired, InvalidSpec
 
 Handler = Callable[[web.Request, str], Awaitable[web.Response]]
+PLAIN_BODIES = {"auto_decompress": False}  # as upstream; and a small body must not unpack into a huge one
 _BODY_SECONDS = 10.0
 
 
@@ -76,7 +77,7 @@ class RestApi:
         }
 
     def application(self) -> web.Application:
-        app = web.Application(client_max_size=body.MAX_BODY_BYTES)
+        app = web.Application(client_max_size=body.MAX_BODY_BYTES, handler_args=PLAIN_BODIES)
         app.router.add_route("*", r"/{path:[\s\S]*}", self._dispatch)
         return app
 
@@ -103,11 +104,14 @@ class RestApi:
             self.in_progress -= 1
 
     async def _subscribe(self, request: web.Request, _: str) -> web.Response:
+        raw = await _read(request)
         try:
-            params = body.parse(await _read(request))
-        except Refusal as refusal:
-            counters["RestSubReqFromXapp"] += refusal.status == 400
-            counters["RestSubFailToXapp"] += refusal.status == 400
+            params = body.parse(raw)
+        except body.Malformed:
+            raise
+        except Refusal:
+            counters["RestSubReqFromXapp"] += 1
+            counters["RestSubFailToXapp"] += 1
             raise
         counters["RestSubReqFromXapp"] += 1
         outcome = "RestSubFailToXapp"
@@ -117,14 +121,10 @@ class RestApi:
             submissions.check_node(params.Meid)
             outcome = "RestSubFailToXapp"
             desired = self._check(spec)
-            target = submissions.find(params.SubscriptionId) if params.SubscriptionId else None
-            if params.SubscriptionId and not (
-                target and target.request and target.request.rest_id == params.SubscriptionId
-            ):
-                raise Refusal(
-                    404,
-                    f"SubscriptionId {params.SubscriptionId[:64]!r} names no subscription; leave it out to create one",
-                )
+            target = submissions.named(params.SubscriptionId)
+            if params.SubscriptionId and (target is None or target.doomed):
+                given = params.SubscriptionId[:64]
+                raise Refusal(404, f"SubscriptionId {given!r} names no subscription; leave it out to create one")
             asked = Request("rest", fingerprints=(fingerprint(spec),), host=params.ClientEndpoint.Host)
             resource = await submissions.submit(spec, desired, asked, target)
             outcome = "RestSubRespToXapp"
@@ -134,8 +134,8 @@ class RestApi:
         return json_response({"SubscriptionId": resource.request.rest_id, "SubscriptionInstances": None}, 201)
 
     def _check(self, spec: Json) -> Desired:
-        if len(orjson.dumps(spec)) > MAX_SPEC_BYTES:
-            raise Refusal(413, f"SubscriptionDetails would take more than {MAX_SPEC_BYTES} bytes to store")
+        if limit := exceeded_limit(spec):
+            raise Refusal(400, f"SubscriptionDetails exceeds the limit of {limit}; split the request")
         try:
             desired = Desired.parse(spec)
             if desired.notify:
@@ -150,8 +150,7 @@ class RestApi:
         counters["RestSubDelReqFromXapp"] += 1
         try:
             submissions = leading(self.submissions)
-            resource = submissions.controller.by_request.get(rest_id)
-            if resource and resource.request and resource.request.rest_id == rest_id:
+            if resource := submissions.named(rest_id):
                 await submissions.withdraw(resource)
         except Refusal:
             counters["RestSubDelFailToXapp"] += 1

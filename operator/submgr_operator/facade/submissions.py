@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import hashlib
+import itertools
 import secrets
 import string
 import time
@@ -18,11 +19,12 @@ from submgr_operator.kube.names import label_value
 from submgr_operator.resources.e2_subscription import KIND, MAX_ITEMS
 from submgr_operator.subscriptions.annotations import Request
 from submgr_operator.subscriptions.controller import Controller
-from submgr_operator.subscriptions.desired import Desired
+from submgr_operator.subscriptions.desired import Desired, InvalidSpec
 from submgr_operator.subscriptions.resource import Resource
 from submgr_operator.subscriptions.store import URGENT_SECONDS, Stored
 
 MAX_SPEC_BYTES = 1024 * 1024 + 64 * 1024  # with claim and status, well under etcd's 1.5 MiB
+MAX_ACTIONS_IN_ALL = 1024  # the API server takes seconds to validate many more
 _BASE62 = string.digits + string.ascii_uppercase + string.ascii_lowercase
 _REFUSED_REMEMBERED = 10_000
 
@@ -56,6 +58,14 @@ def content_fingerprint(spec: Json, desired: Desired) -> str:
     return fingerprint(desired.xapp, spec["node"], spec["ranFunctionId"], items)
 
 
+def exceeded_limit(spec: Json) -> str | None:
+    if len(spec["items"]) > MAX_ITEMS:
+        return f"{MAX_ITEMS} items"
+    if sum(len(item["actions"]) for item in spec["items"]) > MAX_ACTIONS_IN_ALL:
+        return f"{MAX_ACTIONS_IN_ALL} actions in all"
+    return f"{MAX_SPEC_BYTES} stored bytes" if len(orjson.dumps(spec)) > MAX_SPEC_BYTES else None
+
+
 def new_object(namespace: str, spec: Json, request: Request) -> Json:
     """The resource for a request, still without finalizer and annotations."""
     labels = {
@@ -80,6 +90,11 @@ class Submissions:
         found = (self.controller.by_request.get(name) for name in names)
         return next((resource for resource in found if resource and not resource.doomed), None)
 
+    def named(self, rest_id: str) -> Resource | None:
+        """The resource with this REST id, even if it is being deleted."""
+        resource = self.controller.by_request.get(rest_id)
+        return resource if resource and resource.request and resource.request.rest_id == rest_id else None
+
     def check_node(self, node: str) -> None:
         links = self._context.engine.links
         if not links.link(node, remember=False).up:
@@ -90,7 +105,7 @@ class Submissions:
         if not self._context.settings().controls.keep_on_node_loss:
             spec["onNodeLoss"] = "Delete"
         try:
-            while resource := target or self.find(*request.fingerprints) or self._imported(spec, desired):
+            while resource := target or self.find(*request.fingerprints) or self._imported(request, spec, desired):
                 async with self._turn(resource):
                     if (stored := resource.stored) and not resource.doomed:
                         try:
@@ -106,6 +121,8 @@ class Submissions:
             return await self._create(spec, desired, request)
         except ApiError as error:
             raise _unstored(error) from None
+        except InvalidSpec as error:
+            raise Refusal(400, f"the subscription's resource has been edited and is not valid: {error}") from None
 
     async def withdraw(self, resource: Resource, urgent: bool = True) -> None:
         """Returns once the deletion is stored."""
@@ -118,8 +135,8 @@ class Submissions:
             resource.outbox.cancel()
             resource.changed()
 
-    def _imported(self, spec: Json, desired: Desired) -> Resource | None:
-        return self.find(content_fingerprint(spec, desired))
+    def _imported(self, request: Request, spec: Json, desired: Desired) -> Resource | None:
+        return self.find(content_fingerprint(spec, desired)) if request.via == "rest" else None
 
     async def _create(self, spec: Json, desired: Desired, request: Request) -> Resource:
         self._check_quota(desired, len(desired.items))
@@ -146,12 +163,12 @@ class Submissions:
         return resource
 
     async def _again(self, resource: Resource, stored: Stored, spec: Json, desired: Desired, request: Request) -> None:
-        assert resource.request and resource.desired
+        assert resource.request
         if (stored.node, stored.function) != (spec["node"], spec["ranFunctionId"]):
             what = f"node {stored.node!r} and RAN function {stored.function}"
             raise Refusal(400, f"this subscription is for {what}, and Meid and RANFunctionID cannot change")
-        known = resource.request
-        items, asked = _combine(stored.spec["items"], resource.desired, spec["items"], desired)
+        known, held = resource.request, Desired.parse(current := stored.spec)
+        items, asked = _combine(current["items"], held, spec["items"], desired)
         merged = {
             "timeoutSeconds": None,
             "retries": None,
@@ -161,18 +178,17 @@ class Submissions:
             "items": items,
         }
         merged["xapp"] = {"notify": None, **spec["xapp"]}
-        if len(items) > MAX_ITEMS or len(orjson.dumps(merged)) > MAX_SPEC_BYTES:
-            limit = f"{MAX_ITEMS} items or {MAX_SPEC_BYTES} bytes"
+        if limit := exceeded_limit(merged):
             raise Refusal(400, f"with its earlier items the subscription would exceed {limit}; delete it first")
         whole = Desired.parse(merged)
-        self._check_quota(whole, len(items) - len(resource.desired.items))
+        self._check_quota(whole, len(items) - len(held.items))
         # An item whose outcome has not begun to go out is answered by that; the others are asked for again.
         told = [item for item in asked if resource.outbox.begun(item) or resource.outbox.off]
         askers = request.askers if told else tuple(dict.fromkeys((*known.askers, *request.askers)))[-16:]
         prints = tuple(dict.fromkeys((*known.fingerprints[:1], *request.fingerprints)))
         request = known._replace(fingerprints=prints, host=request.host, askers=askers)
         try:
-            if told or (whole, request) != (resource.desired, known):
+            if told or (whole, request) != (held, known):
                 await resource.resubmit(stored, merged, whole, request, told)
                 self.controller.unindex(resource, known)
                 self.controller.register(resource)
@@ -220,8 +236,9 @@ def _combine(items: list[Json], held: Desired, given: list[Json], wanted: Desire
                     unmatched.remove(old)
                     break
     for index, item in enumerate(given):
-        item_id = asked[index] if index in asked else asked.setdefault(index, max(by_id) + 1)
-        by_id[item_id] = {**item, "id": item_id}
+        if index not in asked:
+            asked[index] = next(free for free in itertools.count(1) if free not in by_id)
+        by_id[asked[index]] = {**item, "id": asked[index]}
     return list(by_id.values()), list(asked.values())
 
 
