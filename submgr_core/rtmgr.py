@@ -15,6 +15,7 @@ INDICATION = 12050
 ERROR_INDICATION = 12006
 
 _HANDLE = "/handles/xapp-subscription-handle"
+_NO_SUCH_CALL = (404, 405, 501)
 _CALL = aiohttp.ClientTimeout(total=2)
 _LISTING = aiohttp.ClientTimeout(total=10)
 _LINE = re.compile(rb'"mse\|(12050|12006)\|(-1|[0-9]{1,5})\|([^"\\]+)')
@@ -40,7 +41,7 @@ class Unreachable(NoAnswer):
 
 
 class Unsupported(RtmgrError):
-    """This rtmgr lacks the call, or cannot serve it."""
+    """This rtmgr lacks the call."""
 
 
 @dataclass
@@ -107,14 +108,17 @@ class HttpRtmgr:
 
     async def _table(self) -> bytes:
         status, body = await self._call("GET", URL(self._url + "/getdebuginfo"), None, _LISTING)
-        if status != 200 or b'"RouteTable"' not in body:
+        if status >= 300 and status not in _NO_SUCH_CALL:
+            # It is still starting. A line added now would replace all those that it has stored.
+            raise RtmgrError(f"rtmgr answered getdebuginfo with status {status}")
+        if b'"RouteTable"' not in body:
             raise Unsupported(f"rtmgr does not list its routes (status {status})")
         return body
 
     async def _line(self, method: str, call: str, message_type: int, instance_id: int, target: str) -> None:
         line = {"MessageType": message_type, "SubscriptionID": instance_id, "TargetEndPoint": target}
         status, _ = await self._call(method, URL(f"{self._url}/handles/{call}"), [line], _CALL)
-        if status in (404, 405, 501):
+        if status in _NO_SUCH_CALL:
             raise Unsupported(f"rtmgr has no {call} (status {status})")
         if status >= 300 and (method, status) != ("DELETE", 400):  # 400: there is no such line
             raise RtmgrError(f"rtmgr answered {call} with status {status}")

@@ -159,10 +159,9 @@ class RouteTable:
     def _applicable_type(self, head: str) -> int | None:
         """The message type in `type[,sender...]`, unless the entry is of no concern to us."""
         number, *senders = (part.strip() for part in head.split(","))
-        mtype = int(number)
-        if (senders and self._own.isdisjoint(senders)) or (self._sends is not None and mtype not in self._sends):
-            return None
-        return mtype
+        if senders and self._own.isdisjoint(senders):
+            return None  # before reading the type: a stock RIC's table has another sender's line without one
+        return int(number) if self._sends is None or int(number) in self._sends else None
 
     def _groups(self, targets: str) -> list[list[str]]:
         groups = (map(str.strip, group.split(",")) for group in targets.split(";"))

@@ -65,6 +65,10 @@ class Links:
             self._links[name] = link
         return link
 
+    def never_heard_of(self, name: str) -> bool:
+        """E2 Manager keeps the records of disconnected nodes, so nothing can have reached a node that has none."""
+        return self._checked and self.heard and not self.outage and name not in self.nodes
+
     def why_not_up(self, name: str) -> str:
         if node := self.nodes.get(name):
             resetting = node.connection is Connection.UNDER_RESET

@@ -11,6 +11,7 @@ from submgr_core.subscriptions.routing import Routing
 from submgr_core.work import now
 
 _SOON = 2.0
+_SURVEY_ATTEMPTS = 3
 _FUTILE_SECONDS = 600.0
 
 
@@ -58,6 +59,8 @@ class Sweep:
     async def survey(self, sub: Subscription) -> None:
         """Return once `sub` has been compared. All who wait share one listing, and its failure."""
         asked_at = now()
+        # An rtmgr that never manages a listing may still take our calls. A later sweep finds what that leaves.
+        sub.routes.surveyed |= sub.routes.failures >= _SURVEY_ATTEMPTS
         async with self._one_at_a_time:
             if sub.routes.surveyed:
                 return

@@ -305,6 +305,8 @@ async def test_a_restart_causes_no_write_and_no_change_to_nodes_or_routes(own_wo
     reads = world.ric.rtmgr.debug_reads
     await until(lambda: world.ric.rtmgr.debug_reads > reads + 15, what="longer than any write is put off")
     assert await traffic() == before
+    await world.delete("waiting")
+    assert not await world.tombstones(), "a node that never existed has nothing to confirm"
     await world.tidy()
 
 

@@ -85,3 +85,11 @@ def test_a_missing_route_says_what_is_missing():
     for mtype, reason in [(1, "node 'gnb_x'"), (2, "back to ourselves"), (3, "message type 3, subscription id 7")]:
         with pytest.raises(NoRoute, match=reason):
             table.lookup(mtype, 7, "gnb_x")
+
+
+def test_a_damaged_line_for_another_sender_is_no_fault_of_our_table():
+    faults = []
+    RouteTable(["submgr:4560"], on_fault=faults.append).load(
+        "newrt|start\nmse|,e2mgr:3801|-1|e2term:38000\nnewrt|end\n"
+    )
+    assert not faults

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from submgr_core.e2ap import Cause, RefusedAction
 from submgr_core.subscriptions.engine import Record
-from submgr_core.subscriptions.model import Failure, Link, OnNode, Reason, Running, Wish, is_policy
+from submgr_core.subscriptions.model import Failure, Link, OnNode, Reason, Running, Stage, Wish, is_policy
 from submgr_operator.kube.api import Json
 from submgr_operator.subscriptions import annotations
 from submgr_operator.subscriptions.annotations import Claim, Entry
@@ -46,7 +46,8 @@ def read(holdings: Holdings, stored: Stored, status: Json, desired: Desired | No
         claim = _implied(recorded, desired)
     holdings.claim = claim
     items = {item.id: item for item in desired.items} if desired else {}
-    link = Link(up=True, drops=holdings.engine.links.link(stored.node).drops)
+    links = holdings.engine.links
+    link = Link(up=True, drops=links.link(stored.node).drops)
     grouped = all(warning["reason"] != NO_GROUP_ROUTES for warning in status.get("warnings", ()))
     for entry in claim.entries if wanted else ():
         seen = recorded.get(entry.item, {"revision": -1})
@@ -60,12 +61,14 @@ def read(holdings: Holdings, stored: Stored, status: Json, desired: Desired | No
             about_this_id = seen.get("instanceId") == entry.id and seen["revision"] >= entry.since
             state = seen["state"] if about_this_id else "Pending"
             at_rest = current and (state == "Failed" or (state == "Active" and (slot.no_id or "reason" not in seen)))
+            # Doubt about a mistyped node name could never be settled. An emptied Redis knows no node at all.
+            unsent = links.never_heard_of(stored.node) and (links.nodes or seen.get("reason") == Stage.NODE)
             record = Record(
                 entry.id,
                 stored.node,
                 stored.function,
                 wish,
-                on_node=_on_node(seen, state, current),
+                on_node=OnNode.NOTHING if unsent and state == "Pending" else _on_node(seen, state, current),
                 stamp=slot.link.stamp,
                 routes_settled=bool(at_rest) or not claim.routed,
                 grouped=grouped,
