@@ -1,0 +1,191 @@
+"""The evidence as the report that `-o json` prints, with what to try next."""
+
+import difflib
+from datetime import UTC, datetime
+
+from submgr_core import e2sm, hosts
+from submgr_core.subscriptions.model import Reason, Stage
+from submgr_operator.explain.lookup import Evidence, instance_ids, request_of
+from submgr_operator.kube.api import Json
+from submgr_operator.resources.e2_node import resource_name
+from submgr_operator.subscriptions.desired import Desired, InvalidSpec
+from submgr_operator.subscriptions.status import NO_GROUP_ROUTES
+from submgr_operator.subscriptions.store import Stored
+
+_LEASE_STALE_SECONDS = 60  # generous, since the clock of this machine may differ from the operator's
+_RTMGR = "Check that the Routing Manager is running, and rtmgr.hostAddr and rtmgr.port in the operator's config."
+_ROUTE_FAULTS = (Reason.ROUTE_REFUSED, Reason.RTMGR_UNREACHABLE, Reason.ROUTE_TIMEOUT, Stage.ROUTE)
+_REFUSALS = (Reason.REFUSED, Reason.ERROR_INDICATION, Reason.DELETE_REQUIRED)
+_ADVICE: dict[str, str] = {
+    Stage.ROUTE: _RTMGR,
+    Reason.RTMGR_UNREACHABLE: _RTMGR,
+    Reason.ROUTE_TIMEOUT: _RTMGR,
+    Reason.ROUTE_REFUSED: "The Routing Manager knows only registered xApps: register {xapp}, spelt exactly so, with "
+    "the App Manager.",
+    Reason.E2_UNREACHABLE: "Check that E2 Termination is running and that the operator has a route table for {node}.",
+    Stage.ANSWER: "Wait a few seconds: the node is asked for one subscription at a time.",
+    Reason.SILENT: "Look in the node's log: many nodes ignore what they cannot decode. Check that message types 12011 "
+    "and 12012 are routed to the operator, or raise spec.timeoutSeconds.",
+    Stage.CALM: "The node drops its connection soon after this request, which may be what crashes it. See its log.",
+    Reason.REFUSED: "Compare what was sent with what the node offers: kubectl get e2node {e2node} -o yaml",
+    Reason.ERROR_INDICATION: "The node could not process the request. Check the service model's version, and "
+    "controls.e2apVersion.",
+    Reason.DELETE_REQUIRED: "The node ended the subscription; its log says why.",
+    Reason.NODE_LOST: "The node's connection ended. The xApp must subscribe again.",
+    Reason.NO_FREE_ID: "Every instance id is held. Delete subscriptions, or mend what keeps tombstones from clearing.",
+    Reason.QUOTA: "Delete some subscriptions, or raise the limit that the message names.",
+    "InvalidSpec": "Correct the field that the message names.",
+    "Deleting": "It is being deleted. A silent node or Routing Manager delays that for some seconds.",
+    "PartiallyAdmitted": "Expect indications only for the admitted actions.",
+    "NotOffered": "Ask only for what the node offers: kubectl get e2node {e2node} -o yaml",
+    "RanFunctionNotListed": "Take ranFunctionId from `kubectl get e2node {e2node}`.",
+    NO_GROUP_ROUTES: "Set controls.mergeSubscriptions to false, unless a static route table feeds every xApp.",
+}
+
+
+def report(evidence: Evidence) -> Json:
+    stored = evidence.subject
+    spec, status, request = stored.spec, stored.status, request_of(stored)
+    conditions = status.get("conditions", ()) if status.get("observedGeneration") == stored.generation else ()
+    unseen = {"type": "Unknown", "reason": "NotObserved", "message": "the operator has not reported on this spec"}
+    verdict = next((one for one in conditions if one["status"] == "True"), unseen)
+    states = {item["id"]: item for item in status.get("items", ())}
+    items = [_item(evidence, item, states.get(item["id"], {})) for item in spec["items"]]
+    notify = spec["xapp"].get("notify")
+    found = {
+        "namespace": stored.key[0],
+        "name": stored.key[1],
+        "origin": request.via if request else "set" if stored.owner else "declared",
+        "restId": (request and request.rest_id) or None,
+        "state": verdict["type"],
+        "reason": verdict["reason"],
+        "message": verdict["message"],
+        "operator": _operator(evidence.leases),
+        "node": _node(evidence),
+        "xapp": _endpoint(stored),
+        "notify": hosts.join(notify["host"], notify["port"]) if notify else None,
+        "items": [item for item in items if evidence.instance_id in (None, item["instanceId"])],
+        "warnings": status.get("warnings", []),
+        "onlyNamespace": evidence.only_namespace or None,
+    }
+    return found | {"next": _advice(found, evidence)}
+
+
+def _endpoint(stored: Stored) -> str:
+    xapp = stored.spec["xapp"]
+    return hosts.join(xapp["host"], xapp["rmrPort"])
+
+
+def _operator(leases: list[Json] | None) -> Json | None:
+    if leases is None:
+        return None
+    for lease in (one.get("spec", {}) for one in leases):
+        held = lease.get("holderIdentity") and lease.get("renewTime")
+        if held and (datetime.now(UTC) - datetime.fromisoformat(held)).total_seconds() < _LEASE_STALE_SECONDS:
+            return {"leader": lease["holderIdentity"]}
+    return {"leader": None}
+
+
+def _node(evidence: Evidence) -> Json:
+    stored, status = evidence.subject, evidence.node or {}
+    function: Json = next((one for one in status.get("ranFunctions", ()) if one["id"] == stored.function), {})
+    return {
+        "name": stored.node,
+        "connection": None if evidence.node is None else status.get("connection", "UNKNOWN"),
+        "since": status.get("since"),
+        "ranFunctionId": stored.function,
+        "oid": function.get("oid"),
+        "serviceModel": function.get("serviceModel"),
+    }
+
+
+def _item(evidence: Evidence, item: Json, state: Json) -> Json:
+    instance_id, reason = state.get("instanceId"), state.get("reason")
+    sharers = [one for one in evidence.neighbours if instance_id in instance_ids(one)]
+    active = state.get("state") == "Active"
+    if not evidence.subject.spec.get("route", True):
+        route = "NotRequested"
+    else:
+        route = str(reason) if reason in _ROUTE_FAULTS else "Confirmed" if active else "NotConfirmed"
+    served = (
+        one
+        for one in (evidence.subject, *sharers)
+        if one.spec.get("route", True)
+        and any(
+            (each.get("instanceId"), each["state"]) == (instance_id, "Active") for each in one.status.get("items", ())
+        )
+    )
+    answer = "Refused" if reason in _REFUSALS else "Silent" if reason == Reason.SILENT else None
+    return {
+        "id": item["id"],
+        "instanceId": instance_id,
+        "state": state.get("state", "Pending"),
+        "reason": reason,
+        "message": state.get("message"),
+        "final": state.get("final", False),
+        "route": route,
+        "receivers": sorted(set(map(_endpoint, served))),
+        "request": _request(evidence, item),
+        "answer": answer or ("Accepted" if active else None),
+        "cause": state.get("cause"),
+        "admitted": state.get("admitted", []),
+        "refused": state.get("refused", []),
+        "sharedWith": ["/".join(one.key) for one in sharers],
+        "notification": state.get("notification"),
+    }
+
+
+def _request(evidence: Evidence, item: Json) -> Json:
+    """The item with each payload both as hex and, where a service model can read it, in that model's terms."""
+    spec = evidence.subject.spec | {"items": [item]}
+    try:
+        content = Desired.parse(spec).items[0].content
+    except InvalidSpec:
+        return {"eventTrigger": item["eventTrigger"], "actions": item["actions"]}
+    oid = _node(evidence)["oid"]
+    models = [model for model in e2sm.MODELS.values() if not oid or model is e2sm.for_oid(oid)]
+    trigger = {model.name: found for model in models if (found := model.describe_trigger(content.trigger))}
+    actions = []
+    for written, action in zip(item["actions"], content.actions, strict=True):
+        if action.definition is not None:
+            read = {model.name: found for model in models if (found := model.describe_definition(action.definition))}
+            written = written | {"definition": read | written["definition"] | {"hex": action.definition.hex()}}
+        actions.append(written)
+    return {"eventTrigger": trigger | item["eventTrigger"] | {"hex": content.trigger.hex()}, "actions": actions}
+
+
+def _advice(found: Json, evidence: Evidence) -> list[str]:
+    node, items, steps = found["node"], found["items"], []
+    if found["operator"] == {"leader": None}:
+        steps.append("No operator holds the Lease, so all of this may be out of date. Check its pods and logs.")
+    elif found["state"] == "Unknown":
+        steps.append("If this lasts for more than a few seconds, look at the operator's log.")
+    if node["connection"] == "UNKNOWN":
+        nearest = difflib.get_close_matches(node["name"], evidence.known_nodes, 1)
+        steps.append(
+            f"The RIC knows no such node; did you mean {nearest[0]}?"
+            if nearest
+            else "The RIC knows no such node. See `kubectl get e2nodes`; if that is empty, check the DBAAS_* variables."
+        )
+    elif node["connection"] not in ("CONNECTED", None) or any(item["reason"] == Stage.NODE for item in items):
+        steps.append("Get the node to connect to E2 Termination; nothing is sent until it does.")
+    reasons = [found["reason"], *(one["reason"] for one in (*items, *found["warnings"]))]
+    words = {"xapp": found["xapp"], "node": node["name"], "e2node": resource_name(node["name"])}
+    steps += [_ADVICE[reason].format(**words) for reason in reasons if reason in _ADVICE]
+    if any(item["final"] for item in items):
+        asked = found["origin"] in ("rest", "rmr")
+        until = "the xApp asks again" if asked else "the spec is edited or the node reconnects"
+        steps.append(f"It is not tried again until {until}.")
+    if any((item["notification"] or {}).get("message") for item in items):
+        steps.append(f"The xApp has not had its instance id. Check that it listens on {found['notify'] or 'RMR'}.")
+    if any(item["route"] == "NotRequested" for item in items):
+        steps.append("No route was asked for. Set spec.route to true, unless a static route table covers type 12050.")
+    if found["state"] == "Ready" and not steps:
+        if all(action["type"] == "policy" for item in items for action in item["request"]["actions"]):
+            return ["A policy causes no indications."]
+        return [
+            f"Node and route are in order. Check that E2 Termination can connect to {found['xapp']}.",
+            "Check that the xApp takes RMR type 12050 with the instance id above as its subscription id.",
+            "A node may have nothing to report, as when no UE is attached.",
+        ]
+    return list(dict.fromkeys(steps))

@@ -1,0 +1,125 @@
+"""Finding the subscription that a user means, and what else the cluster says about it."""
+
+import contextlib
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from submgr_operator.kube.api import Api, ApiError, Json, Kind, key_of
+from submgr_operator.kube.lease import LEASE
+from submgr_operator.resources import e2_node, e2_subscription, e2_subscription_set
+from submgr_operator.subscriptions import annotations
+from submgr_operator.subscriptions.annotations import Request
+from submgr_operator.subscriptions.store import CONFIG_MAP, TOMBSTONE, Stored
+
+
+class NotFound(Exception):
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class Evidence:
+    """None stands for what the user may not read."""
+
+    subject: Stored
+    instance_id: int | None
+    """The id that was asked about, if one was."""
+    neighbours: list[Stored]
+    """The other subscriptions on its node."""
+    only_namespace: str
+    """Set if other namespaces could not be read."""
+    node: Json | None
+    """The E2Node's status; empty if there is none."""
+    known_nodes: list[str]
+    """Read only if the node is unknown."""
+    leases: list[Json] | None
+
+
+def request_of(stored: Stored) -> Request | None:
+    return annotations.load(Request, stored.request, stored.key)
+
+
+def instance_ids(stored: Stored) -> list[int]:
+    return [item["instanceId"] for item in stored.status.get("items", ()) if "instanceId" in item]
+
+
+async def look_up(api: Api, text: str, namespace: str) -> Evidence:
+    if "/" in text:
+        namespace, _, text = text.partition("/")
+    only = ""
+    try:
+        everything = await _subscriptions(api, "")
+    except ApiError as error:
+        if error.status != 403:
+            raise
+        namespace = only = namespace or api.namespace
+        everything = await _subscriptions(api, only)
+    candidates = [one for one in everything if namespace in ("", one.key[0])]
+    found = [one for one in candidates if one.key[1] == text]
+    found = found or [one for one in candidates if text and (request := request_of(one)) and request.rest_id == text]
+    if len(found) > 1:
+        raise NotFound(f"{text!r} is ambiguous; give one of: {_some('/'.join(one.key) for one in found)}")
+    instance_id = int(text) if not found and text.isdecimal() and len(text) <= 10 else None
+    found = found or [one for one in candidates if instance_id in instance_ids(one)]
+    if not found:
+        raise NotFound(await _instead(api, text, namespace, instance_id, candidates))
+    subject, known = found[0], []
+    selector = f"metadata.name={e2_node.resource_name(subject.node)}"
+    nodes = await _if_allowed(api, e2_node.KIND, fieldSelector=selector)
+    if nodes == []:
+        known = [one.get("status", {}).get("node") for one in await _if_allowed(api, e2_node.KIND) or ()]
+    return Evidence(
+        subject,
+        instance_id,
+        [one for one in everything if one.node == subject.node and one is not subject],
+        only,
+        None if nodes is None else nodes[0].get("status", {}) if nodes else {},
+        list(filter(None, known)),
+        await _if_allowed(api, LEASE, fieldSelector="metadata.name=submgr"),
+    )
+
+
+async def _subscriptions(api: Api, namespace: str) -> list[Stored]:
+    found: list[Stored] = []
+    query = {"limit": "1000"}
+    while True:
+        try:
+            page = await api.get(e2_subscription.KIND.path(namespace), 60.0, **query)
+        except ApiError as error:
+            if error.status == 404:
+                raise NotFound("this cluster has no E2Subscription CRD; is it the right context?") from None
+            raise
+        found += map(Stored.parse, page["items"])
+        if not page["metadata"].get("continue"):
+            return found
+        query["continue"] = page["metadata"]["continue"]
+
+
+async def _if_allowed(api: Api, kind: Kind, namespace: str = "", **query: str) -> list[Json] | None:
+    with contextlib.suppress(ApiError):
+        return list((await api.get(kind.path(namespace), 10.0, **query))["items"])
+    return None
+
+
+async def _instead(api: Api, text: str, namespace: str, instance_id: int | None, candidates: list[Stored]) -> str:
+    """What can be said when no subscription fits."""
+    if instance_id is not None:
+        for grave in await _if_allowed(api, CONFIG_MAP, labelSelector=TOMBSTONE) or ():
+            if (data := grave.get("data", {})).get("instanceId") == str(instance_id):
+                return f"instance id {instance_id} was deleted; node {data.get('node')} or rtmgr has yet to confirm it"
+    for one in await _if_allowed(api, e2_subscription_set.KIND, namespace) or ():
+        if key_of(one)[1] == text:
+            state = next((each["message"] for each in one["status"].get("conditions", ())), "not seen by the operator")
+            children = [child for child in candidates if child.owner == one["metadata"]["uid"]]
+            children.sort(key=lambda child: '"status":"False"' not in child.status_json)
+            choice = f"; explain one of its subscriptions: {_some('/'.join(child.key) for child in children)}"
+            return f"{text!r} is an E2SubscriptionSet ({state}){choice if children else ''}"
+    names = {one.key[1] for one in candidates[:5000]}
+    near = "".join(f"; did you mean {name}?" for name in difflib.get_close_matches(text[:253], names, 1))
+    where = f"in namespace {namespace}" if namespace else "in any namespace"
+    return f"no E2Subscription {where} has the name, REST id or instance id {text!r}{near}"
+
+
+def _some(names: Iterable[str]) -> str:
+    listed = list(names)
+    return ", ".join(listed[:5]) + (f" and {len(listed) - 5} more" if len(listed) > 5 else "")

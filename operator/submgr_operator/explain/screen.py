@@ -1,0 +1,97 @@
+"""The report as one screen of text."""
+
+import textwrap
+from collections.abc import Iterator
+
+from submgr_operator.kube.api import Json
+
+_WIDTH = 110
+_ITEMS = 3
+_ORIGINS = {"declared": "declared", "set": "made by a set", "rest": "asked for over REST", "rmr": "asked for over RMR"}
+_ROUTES = {"Confirmed": "confirmed", "NotConfirmed": "not confirmed", "NotRequested": "not asked for"}
+
+
+def printable(text: str) -> str:
+    """Text from xApps and nodes must not steer the terminal."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def text(report: Json) -> str:
+    def wrap(label: str, value: str) -> str:
+        return textwrap.fill(
+            printable(value),
+            _WIDTH,
+            initial_indent=f"{label:<14}",
+            subsequent_indent=" " * 14,
+            break_long_words=False,
+            break_on_hyphens=False,
+            max_lines=4,
+        )
+
+    return "\n".join(wrap(label, value) for label, value in _rows(report))
+
+
+def _rows(report: Json) -> Iterator[tuple[str, str]]:
+    origin = _ORIGINS[report["origin"]] + (f", id {report['restId']}" if report["restId"] else "")
+    yield "Subscription", f"{report['namespace']}/{report['name']} ({origin})"
+    yield "State", f"{report['state']} ({report['reason']}): {report['message']}"
+    node = report["node"]
+    since = f" since {node['since']}" if node["since"] else ""
+    yield "Node", f"{node['name']}, {node['connection'] or 'state not readable with your rights'}{since}"
+    model = ", ".join(filter(None, (node["serviceModel"], node["oid"])))
+    yield "RAN function", f"{node['ranFunctionId']} ({model})" if model else str(node["ranFunctionId"])
+    items = sorted(report["items"], key=lambda item: not item["reason"])
+    for item in items[:_ITEMS]:
+        yield from _item(report, item)
+    if len(items) > _ITEMS:
+        yield "More items", f"{len(items) - _ITEMS}; give an instance id, or -o json"
+    for warning in report["warnings"][:3]:
+        yield "Warning", warning["message"]
+    for number, step in enumerate(report["next"]):
+        yield "" if number else "Try next", f"- {step}"
+
+
+def _item(report: Json, item: Json) -> Iterator[tuple[str, str]]:
+    instance = f"instance id {item['instanceId']}" if item["instanceId"] else "no instance id"
+    yield f"Item {item['id']}", f"{item['state']}, {instance}" + (f": {item['message']}" if item["message"] else "")
+    route = _ROUTES.get(item["route"], f"not confirmed ({item['route']})")
+    yield "  Route", f"to {report['xapp']} {route}; receivers: {_few(item['receivers']) or 'none'}"
+    request = item["request"]
+    yield "  Sent" if item["answer"] else "  To send", f"trigger {_payload(request['eventTrigger'])}"
+    for action in request["actions"][:3]:
+        yield "", f"action {action['id']}, {action['type']}: {_payload(action.get('definition'))}"
+    if len(request["actions"]) > 3:
+        yield "", f"and {len(request['actions']) - 3} more actions"
+    answer = [(item["answer"] or "none yet").lower(), *filter(None, [item["cause"]])]
+    if item["admitted"]:
+        answer.append(f"admitted actions {_few(item['admitted'])}")
+    answer += [f"action {action['id']} not admitted ({action['cause']})" for action in item["refused"]]
+    yield "  Answer", "; ".join(answer)
+    scope = f" (only namespace {report['onlyNamespace']} could be read)" if report["onlyNamespace"] else ""
+    yield "  Shared with", (_few(item["sharedWith"]) or "no one") + scope
+    if notice := item["notification"]:
+        outcome = f"{'success' if notice['success'] else 'failure'}, {notice['state'].lower()}"
+        why = f": {notice['message']}" if "message" in notice else ""
+        yield "  Notified", f"{report['notify'] or 'over RMR'}: {outcome}{why}"
+    else:
+        yield "  Notified", "not yet" if report["notify"] or report["origin"] == "rmr" else "not asked for"
+
+
+def _few(values: list[object]) -> str:
+    return ", ".join(map(str, values[:5])) + (f" and {len(values) - 5} more" if len(values) > 5 else "")
+
+
+def _payload(payload: Json | None) -> str:
+    if payload is None:
+        return "no definition"
+    for model, value in payload.items():
+        if model != "hex":
+            return f"{model} {_flow(value)}"
+    digits = payload["hex"]
+    return f"hex {digits[:64]}... ({len(digits) // 2} bytes)" if len(digits) > 64 else f"hex {digits or '(empty)'}"
+
+
+def _flow(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{name}: {_flow(each)}" for name, each in value.items()) + "}"
+    return "[" + ", ".join(map(_flow, value)) + "]" if isinstance(value, list) else str(value)

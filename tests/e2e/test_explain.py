@@ -1,0 +1,105 @@
+"""`submgr explain` says why an xApp is getting nothing."""
+
+import json
+
+import pytest
+import yaml
+
+from submgr_lab.ric import until
+from submgr_operator.explain import run
+from tests.e2e.fleet import SETS, apply_set, child, fleet, shown, use_kubeconfig
+from tests.e2e.world import item
+from tests.e2e.xapp_requests import params, post
+
+
+@pytest.fixture
+def explain(world, capsys, monkeypatch):
+    use_kubeconfig(monkeypatch, world.cluster.kubeconfig)
+
+    async def explain(name, namespace="", output="text", status=0):
+        assert await run(str(name), namespace, output) == status
+        printed = capsys.readouterr()
+        return (
+            json.loads(printed.out) if output == "json" else " ".join((printed.err if status else printed.out).split())
+        )
+
+    return explain
+
+
+async def test_a_healthy_shared_subscription_is_found_by_name_rest_id_or_instance_id(world, node, xapp, explain):
+    other = await world.ric.xapp()
+    instance_id = await world.subscribe("mine", node, xapp)
+    rest_id = (await post(world, params(node, other)))[1]["SubscriptionId"]
+    await until(lambda: other.notifications)
+    (theirs,) = (one["metadata"] for one in await world.list() if one["metadata"]["name"] != "mine")
+    await world.ready(theirs["name"], namespace=theirs["namespace"])
+    await shown(world, node, "CONNECTED")
+    text = await explain("mine")
+    for part in (
+        f"Node {node.name}, CONNECTED since",
+        f"Route to {xapp.address} confirmed; receivers: {', '.join(sorted([xapp.address, other.address]))}",
+        "Sent trigger kpm {reportingPeriodMs: 1000} action 1, report: hex 01",
+        "Answer accepted; admitted actions 1",
+        f"Shared with {theirs['namespace']}/{theirs['name']}",
+        "Node and route are in order",
+    ):
+        assert part in text
+    report = await explain(rest_id, output="json")
+    assert (report["origin"], report["items"][0]["sharedWith"]) == ("rest", [f"{world.namespace}/mine"])
+    assert report["items"][0]["request"]["eventTrigger"] == {"kpm": {"reportingPeriodMs": 1000}, "hex": "0803e7"}
+    assert (await explain(instance_id, world.namespace, "json"))["name"] == "mine"
+
+
+async def test_each_kind_of_trouble_gets_its_own_advice(world, node, xapp, explain):
+    stranger = await world.ric.xapp(registered=False)
+    node.script.refuse = "ricRequest/action-not-supported"
+    await world.apply("refused", node, xapp)
+    await world.apply("unrouted", node, stranger, item(definition="02"))
+    await world.apply("misspelt", node.name + "0", xapp)
+    await shown(world, node, "CONNECTED")
+    for name, reason, *parts in (
+        ("refused", "NodeRefused", "Answer refused; ricRequest/action-not-supported", "not tried again until the spec"),
+        ("unrouted", "RouteRefused", "receivers: none To send", f"register {stranger.address}"),
+        ("misspelt", "WaitingForNode", "Answer none yet", f"did you mean {node.name}?"),
+    ):
+        await world.reason(name, reason)
+        text = await explain(f"{world.namespace}/{name}")
+        assert [part for part in parts if part not in text] == [], text
+
+
+async def test_a_name_that_fits_no_subscription_or_two_gets_a_way_forward(world, xapp, explain):
+    (node,) = await fleet(world, 1)
+    await apply_set(world, xapp)
+    await world.ready("all", **SETS)
+    assert f"explain one of its subscriptions: {world.namespace}/{child(node)}" in await explain("all", status=1)
+    assert f"did you mean {child(node)}?" in await explain(child(node)[:-1], status=1)
+    assert "instance id '65000'" in await explain(65000, status=1)
+    await world.apply("twin", node, xapp)
+    copy = await world.get("twin") | {"metadata": {"name": "twin"}}
+    await world.request("POST", world.path("", namespace="default").rstrip("/"), copy)
+    assert f"give one of: default/twin, {world.namespace}/twin" in await explain("twin", status=1)
+
+
+async def test_a_user_who_may_read_one_namespace_is_told_what_is_hidden(
+    world, node, xapp, explain, tmp_path, monkeypatch
+):
+    await world.subscribe("mine", node, xapp)
+    rbac = f"/apis/rbac.authorization.k8s.io/v1/namespaces/{world.namespace}"
+    accounts, named = f"/api/v1/namespaces/{world.namespace}/serviceaccounts", {"metadata": {"name": "reader"}}
+    rule = {"apiGroups": ["submgr.ricplt"], "resources": ["e2subscriptions"], "verbs": ["list"]}
+    binding = {
+        "roleRef": {"kind": "Role", "name": "reader"},
+        "subjects": [{"kind": "ServiceAccount", "name": "reader"}],
+    }
+    await world.request("POST", f"{rbac}/roles", named | {"rules": [rule]})
+    await world.request("POST", f"{rbac}/rolebindings", named | binding)
+    await world.request("POST", accounts, named)
+    config = yaml.safe_load(world.cluster.kubeconfig.read_text())
+    config["users"][0]["user"] = {
+        "token": (await world.request("POST", f"{accounts}/reader/token", {}))[1]["status"]["token"]
+    }
+    (tmp_path / "kubeconfig").write_text(yaml.safe_dump(config))
+    use_kubeconfig(monkeypatch, tmp_path / "kubeconfig")
+    text = await explain("mine", world.namespace)
+    assert "state not readable with your rights" in text
+    assert f"only namespace {world.namespace} could be read" in text
