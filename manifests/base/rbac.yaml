@@ -1,0 +1,71 @@
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: submgr
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: submgr
+rules:
+  - apiGroups: [submgr.ricplt]
+    resources: [e2subscriptions]
+    verbs: [get, list, watch, create, patch, delete]
+  - apiGroups: [submgr.ricplt]
+    resources: [e2nodes]
+    verbs: [list, watch, create, patch, delete]
+  - apiGroups: [submgr.ricplt]
+    resources: [e2subscriptionsets]
+    verbs: [get, list, watch]
+  # The last lets a set's children hold up its foreground deletion.
+  - apiGroups: [submgr.ricplt]
+    resources: [e2subscriptions/status, e2subscriptionsets/status, e2subscriptionsets/finalizers]
+    verbs: [update]
+  - apiGroups: [""]
+    resources: [events]
+    verbs: [create]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: submgr
+roleRef:
+  apiGroup: rbac.authorization.k8s.io
+  kind: ClusterRole
+  name: submgr
+subjects:
+  - kind: ServiceAccount
+    name: submgr
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: submgr
+rules:
+  # Tombstones.
+  - apiGroups: [""]
+    resources: [configmaps]
+    verbs: [list, create, patch, delete]
+  # The leader's label, which the Services select.
+  - apiGroups: [""]
+    resources: [pods]
+    verbs: [list, patch]
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    verbs: [create]
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    resourceNames: [submgr]
+    verbs: [get, update]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: submgr
+roleRef:
+  apiGroup: rbac.authorization.k8s.io
+  kind: Role
+  name: submgr
+subjects:
+  - kind: ServiceAccount
+    name: submgr

@@ -1,0 +1,20 @@
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: submgr-view
+  labels:
+    rbac.authorization.k8s.io/aggregate-to-view: "true"
+rules:
+  - apiGroups: [submgr.ricplt]
+    resources: [e2subscriptions, e2subscriptionsets, e2nodes]
+    verbs: [get, list, watch]
+---
+# Not part of the built-in edit role: a subscription can set policies on any node of the RAN. Bind it on purpose.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: submgr-edit
+rules:
+  - apiGroups: [submgr.ricplt]
+    resources: [e2subscriptions, e2subscriptionsets, e2nodes]
+    verbs: [get, list, watch, create, update, patch, delete, deletecollection]

@@ -1,0 +1,61 @@
+apiVersion: monitoring.coreos.com/v1
+kind: PrometheusRule
+metadata:
+  name: submgr
+spec:
+  groups:
+    - name: submgr
+      # The A1 service has submgr_leader and submgr_problems_total too; only this service has submgr_tombstones.
+      rules:
+        - alert: SubmgrNoLeader
+          expr: absent(submgr_leader == 1 and submgr_tombstones)
+          for: 1m
+          labels: {severity: critical}
+          annotations:
+            summary: No replica holds the Lease, so no subscription is set up or deleted.
+        - alert: SubmgrNodeStateUnreadable
+          expr: max(submgr_node_state_up) == 0
+          for: 2m
+          labels: {severity: critical}
+          annotations:
+            summary: Redis or E2 Manager cannot be read, so nodes that reconnect are not subscribed again.
+        - alert: SubmgrPeerFailing
+          expr: >-
+            sum by (kind) (
+              rate(submgr_problems_total{kind=~"rtmgr|e2_termination|api_server_read|api_server_write"}[5m])
+              and ignoring (kind) submgr_tombstones
+            ) > 0
+          for: 10m
+          labels: {severity: warning}
+          annotations:
+            summary: "Calls keep failing: {{ $labels.kind }}. The operator's log has the error."
+        - alert: SubmgrSubscriptionsStalled
+          expr: max(submgr_subscriptions{state="Stalled"}) > 0
+          for: 10m
+          labels: {severity: warning}
+          annotations:
+            summary: "{{ $value }} subscriptions are refused or invalid. `submgr explain NAME` says why."
+        - alert: SubmgrNodesSilent
+          expr: sum(rate(SUBMGR_SubReqTimerExpiry[5m])) > 0
+          for: 15m
+          labels: {severity: warning}
+          annotations:
+            summary: Subscription requests keep going unanswered.
+        - alert: SubmgrSetupSlow
+          expr: histogram_quantile(0.9, sum by (le) (rate(submgr_setup_seconds_bucket{stage="total"}[10m]))) > 5
+          for: 15m
+          labels: {severity: warning}
+          annotations:
+            summary: One set-up in ten takes more than five seconds. The dashboard shows which stage.
+        - alert: SubmgrInstanceIdsRunningOut
+          expr: max(submgr_instance_ids_in_use / submgr_instance_ids_limit) > 0.9
+          for: 5m
+          labels: {severity: warning}
+          annotations:
+            summary: More than 90% of the E2 instance ids are held.
+        - alert: SubmgrDeletionsUnconfirmed
+          expr: max(submgr_tombstones) > 0
+          for: 30m
+          labels: {severity: warning}
+          annotations:
+            summary: "{{ $value }} deleted subscriptions may still be on a node or in the routes."
