@@ -7,6 +7,7 @@ import ssl
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from urllib.parse import quote
 
 import aiohttp
 import orjson
+from aiohttp.connector import Connection
 
 from submgr_core import problems
 from submgr_core.work import TryAgain
@@ -61,6 +63,22 @@ class NoCredentials(Exception):
     pass
 
 
+class _Connector(aiohttp.TCPConnector):
+    """Connecting takes time, in which the Lease can end, so a write asks again once it has its connection."""
+
+    fence: ContextVar[Callable[[], None] | None] = ContextVar("fence", default=None)
+
+    async def connect(self, *arguments: Any, **options: Any) -> Connection:
+        connection = await super().connect(*arguments, **options)
+        try:
+            if check := self.fence.get():
+                check()
+        except ApiError:
+            connection.release()
+            raise
+        return connection
+
+
 class Api:
     """One connection pool to the API server; use it as an async context manager."""
 
@@ -77,7 +95,7 @@ class Api:
     async def __aenter__(self) -> "Api":
         await self._log_in()
         self._session = aiohttp.ClientSession(
-            connector=aiohttp.TCPConnector(limit=0, keepalive_timeout=60),
+            connector=_Connector(limit=0, keepalive_timeout=60),
             headers={"User-Agent": "submgr-operator", "Accept-Encoding": "identity"},
             cookie_jar=aiohttp.DummyCookieJar(),
         )
@@ -132,10 +150,12 @@ class Api:
     ) -> Json:
         """Raises ApiError. A `fenced` write is refused here unless this replica leads."""
         deadline = time.monotonic() + timeout
+        check = self._check_lease if fenced and method != "GET" else None
         while True:
-            if fenced and method != "GET" and not self.may_write():
-                raise ApiError(503, "this replica does not hold the Lease")
+            if check:
+                check()
             limit = aiohttp.ClientTimeout(total=max(deadline - time.monotonic(), 0.1), ceil_threshold=3600)
+            fence = _Connector.fence.set(check)
             try:
                 async with self.open(method, path, body, query, limit) as response:
                     answer: Json = orjson.loads(await response.read())
@@ -145,6 +165,8 @@ class Api:
                 if error.status not in (401, 429) or time.monotonic() + 1.5 > deadline:
                     raise
                 await asyncio.sleep(1.0)
+            finally:
+                _Connector.fence.reset(fence)
 
     @asynccontextmanager
     async def open(
@@ -175,6 +197,10 @@ class Api:
         if error.status not in (404, 409, 410):
             problems.report("api_server_read" if method == "GET" else "api_server_write", str(error))
         raise error
+
+    def _check_lease(self) -> None:
+        if not self.may_write():
+            raise ApiError(503, "this replica does not hold the Lease")
 
     async def _log_in(self) -> None:
         """Read the credentials afresh, since tokens and certificates rotate."""

@@ -55,6 +55,7 @@ class Replica:
         """Run until SIGTERM. `lead` starts with complete caches, calls `serving` once it can take requests, and
         returns after `stopping` is set and its work in flight is done. It is cancelled when the Lease is lost, and
         called afresh when that is won again. If any part dies, this raises and the process ends."""
+        asyncio.get_running_loop().set_exception_handler(_on_loop_error)
         with on_termination(self.stopping.set):
             # Trying first lets a lone replica use its first listing instead of needing a second.
             since = time.monotonic() if await self.lease.try_acquire() else None
@@ -121,6 +122,14 @@ class Replica:
                 await label(name, None)
         if self._serving and self._pod not in labelled:
             await label(self._pod, self._service)
+
+
+def _on_loop_error(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    # After a pause, uvloop may go on with TLS on a socket that a timeout has closed. The request reports its own end.
+    if context["message"] == "Fatal error on SSL protocol":
+        log.debug("a TLS connection broke: %r", context.get("exception"))
+    else:
+        loop.default_exception_handler(context)
 
 
 @contextlib.contextmanager

@@ -1,0 +1,79 @@
+"""A proxy in front of the real API server that can throttle a client, and delay or set back its watches."""
+
+import asyncio
+import ssl
+from collections import Counter
+from contextlib import suppress
+
+import aiohttp
+import yaml
+from aiohttp import web
+
+from submgr_lab.process import free_port
+from submgr_lab.ric.web import Listener
+
+
+class ApiProxy:
+    """It adds no credentials: clients show the token in `token_file`."""
+
+    def __init__(self, cluster, directory):
+        self._cluster, port = cluster, free_port()
+        self._listener = Listener("127.0.0.1", port, self._forward)
+        self._watches = set()
+        self.statuses = Counter()
+        """The API server's own answers; 410 is counted where a watch carries it."""
+        self.throttled_writes = 0
+        self.stale_watches = 0
+        self.watches_flow = asyncio.Event()
+        self.watches_flow.set()
+        self.token_file, self.kubeconfig = directory / "token", directory / "kubeconfig"
+        config = {
+            "clusters": [{"name": "proxy", "cluster": {"server": f"http://127.0.0.1:{port}"}}],
+            "users": [{"name": "proxy", "user": {"tokenFile": str(self.token_file)}}],
+            "contexts": [{"name": "proxy", "context": {"cluster": "proxy", "user": "proxy"}}],
+            "current-context": "proxy",
+        }
+        self.kubeconfig.write_text(yaml.safe_dump(config))
+
+    async def __aenter__(self):
+        tls = ssl.create_default_context(cafile=self._cluster.directory / "pki/ca.crt")
+        self._http = aiohttp.ClientSession(connector=aiohttp.TCPConnector(ssl=tls))
+        await self._listener.start()
+        return self
+
+    async def __aexit__(self, *_):
+        self.watches_flow.set()
+        await self._http.close()
+        await self._listener.stop()
+
+    def end_watches(self):
+        for upstream in self._watches:
+            upstream.close()
+
+    async def _forward(self, request):
+        query, ours = dict(request.query), "/e2subscriptions" in request.path
+        if ours and request.method != "GET" and self.throttled_writes:
+            self.throttled_writes -= 1
+            return web.json_response({"message": "too many requests"}, status=429, headers={"Retry-After": "1"})
+        if ours and "watch" in query and self.stale_watches:
+            self.stale_watches -= 1
+            query["resourceVersion"] = "1"
+        headers = {name: request.headers[name] for name in ("Authorization", "Content-Type")}
+        url, body = self._cluster.server + request.path, await request.read()
+        try:
+            upstream = await self._http.request(request.method, url, params=query, data=body, headers=headers)
+            self.statuses[upstream.status] += 1
+            if "watch" not in query or upstream.status != 200:
+                return web.Response(status=upstream.status, body=await upstream.read())
+        except (aiohttp.ClientError, RuntimeError):
+            return web.Response(status=502)
+        self._watches.add(upstream)
+        response = web.StreamResponse()
+        with suppress(aiohttp.ClientError, ConnectionError):
+            await response.prepare(request)
+            async for chunk in upstream.content.iter_any():
+                self.statuses[410] += b'"code":410' in chunk
+                await self.watches_flow.wait()
+                await response.write(chunk)
+        upstream.close()
+        return response
