@@ -16,6 +16,7 @@ _LEASE_STALE_SECONDS = 60  # generous, since the clock of this machine may diffe
 _RTMGR = "Check that the Routing Manager is running, and rtmgr.hostAddr and rtmgr.port in the operator's config."
 _ROUTE_FAULTS = (Reason.ROUTE_REFUSED, Reason.RTMGR_UNREACHABLE, Reason.ROUTE_TIMEOUT, Stage.ROUTE)
 _REFUSALS = (Reason.REFUSED, Reason.ERROR_INDICATION, Reason.DELETE_REQUIRED)
+_OFFER = "Compare with what the node offers: kubectl get e2node {e2node} -o yaml"
 _ADVICE: dict[str, str] = {
     Stage.ROUTE: _RTMGR,
     Reason.RTMGR_UNREACHABLE: _RTMGR,
@@ -27,7 +28,7 @@ _ADVICE: dict[str, str] = {
     Reason.SILENT: "Look in the node's log: many nodes ignore what they cannot decode. Check that message types 12011 "
     "and 12012 are routed to the operator, or raise spec.timeoutSeconds.",
     Stage.CALM: "The node drops its connection soon after this request, which may be what crashes it. See its log.",
-    Reason.REFUSED: "Compare what was sent with what the node offers: kubectl get e2node {e2node} -o yaml",
+    Reason.REFUSED: _OFFER,
     Reason.ERROR_INDICATION: "The node could not process the request. Check the service model's version, and "
     "controls.e2apVersion.",
     Reason.DELETE_REQUIRED: "The node ended the subscription; its log says why.",
@@ -37,7 +38,7 @@ _ADVICE: dict[str, str] = {
     "InvalidSpec": "Correct the field that the message names.",
     "Deleting": "It is being deleted. A silent node or Routing Manager delays that for some seconds.",
     "PartiallyAdmitted": "Expect indications only for the admitted actions.",
-    "NotOffered": "Ask only for what the node offers: kubectl get e2node {e2node} -o yaml",
+    "NotOffered": _OFFER,
     "RanFunctionNotListed": "Take ranFunctionId from `kubectl get e2node {e2node}`.",
     NO_GROUP_ROUTES: "Set controls.mergeSubscriptions to false, unless a static route table feeds every xApp.",
 }
@@ -149,9 +150,9 @@ def _request(evidence: Evidence, item: Json) -> Json:
     for written, action in zip(item["actions"], content.actions, strict=True):
         if action.definition is not None:
             read = {model.name: found for model in models if (found := model.describe_definition(action.definition))}
-            written = written | {"definition": read | written["definition"] | {"hex": action.definition.hex()}}
+            written = written | {"definition": written["definition"] | read | {"hex": action.definition.hex()}}
         actions.append(written)
-    return {"eventTrigger": trigger | item["eventTrigger"] | {"hex": content.trigger.hex()}, "actions": actions}
+    return {"eventTrigger": item["eventTrigger"] | trigger | {"hex": content.trigger.hex()}, "actions": actions}
 
 
 def _advice(found: Json, evidence: Evidence) -> list[str]:

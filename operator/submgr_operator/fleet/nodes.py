@@ -68,6 +68,7 @@ class Mirror:
         self._api = api
         self._informer = informer
         self._patience = patience
+        self._look_every = min(_LOOK_EVERY, patience)
         self._listed = {resource_name(node): node for node in links.nodes}
         self._gone_at: dict[str, float] = {}
         self._turn = asyncio.Semaphore(_WRITES_AT_ONCE)
@@ -138,11 +139,11 @@ class Mirror:
         if self._gone_at.get(name) != 0.0 and stored.present:
             if self.links.outage or not self.links.nodes:
                 self._gone_at.pop(name, None)
-                return _LOOK_EVERY
+                return self._look_every
             if now() < self._gone_at.setdefault(name, now() + self._patience):
                 if stored.connection != UNLISTED:
                     await self._patch(name, {}, {"connection": UNLISTED, "since": None})
-                return _LOOK_EVERY
+                return self._look_every
         await self._retire(name, stored)
         return None
 
