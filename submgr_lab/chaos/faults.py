@@ -103,7 +103,10 @@ class Faults:
         await self._pause(self._random.uniform(8, 13))
 
     async def api_server_restart(self) -> None:
+        """On two cores, new requests would keep it from getting ready for minutes."""
+        self._load.holding_back = True
         await asyncio.to_thread(self._rig.cluster.start_api_server)
+        self._load.holding_back = False
         await self._rig.leader()
 
     async def redis_restart(self) -> None:

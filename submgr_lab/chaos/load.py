@@ -37,6 +37,8 @@ class Load:
         """Set up first, on a node of their own, and never touched."""
         self.flapped_at: dict[str, float] = {}
         self.counts: Counter[str] = Counter()
+        self.holding_back = False
+        """Clients finish their requests, but begin no new ones."""
         self._pause = pause
         self._numbers = itertools.count(1)
         self._running = False
@@ -72,6 +74,8 @@ class Load:
             await asyncio.sleep(client.random.uniform(0, 2 * self._pause))
             if not self._running:
                 return
+            if self.holding_back:
+                continue
             if client.wish is None:
                 await self._create(client)
             elif not client.declares and self.outcome(client) is None:

@@ -1,4 +1,4 @@
-"""A proxy in front of the real API server that can throttle a client, and delay or set back its watches."""
+"""A proxy for the real API server that can throttle a client, lose its answers, and delay or set back its watches."""
 
 import asyncio
 import ssl
@@ -19,10 +19,11 @@ class ApiProxy:
     def __init__(self, cluster, directory):
         self._cluster, port = cluster, free_port()
         self._listener = Listener("127.0.0.1", port, self._forward)
-        self._watches = set()
         self.statuses = Counter()
         """The API server's own answers; 410 is counted where a watch carries it."""
         self.throttled_writes = 0
+        self.lost_answers = 0
+        """So many of the next creates take effect, but are answered with 502."""
         self.stale_watches = 0
         self.watches_flow = asyncio.Event()
         self.watches_flow.set()
@@ -46,10 +47,6 @@ class ApiProxy:
         await self._http.close()
         await self._listener.stop()
 
-    def end_watches(self):
-        for upstream in self._watches:
-            upstream.close()
-
     async def _forward(self, request):
         query, ours = dict(request.query), "/e2subscriptions" in request.path
         if ours and request.method != "GET" and self.throttled_writes:
@@ -63,11 +60,14 @@ class ApiProxy:
         try:
             upstream = await self._http.request(request.method, url, params=query, data=body, headers=headers)
             self.statuses[upstream.status] += 1
+            if ours and request.method == "POST" and self.lost_answers:
+                self.lost_answers -= 1
+                await upstream.read()
+                return web.Response(status=502)
             if "watch" not in query or upstream.status != 200:
                 return web.Response(status=upstream.status, body=await upstream.read())
         except (aiohttp.ClientError, RuntimeError):
             return web.Response(status=502)
-        self._watches.add(upstream)
         response = web.StreamResponse()
         with suppress(aiohttp.ClientError, ConnectionError):
             await response.prepare(request)

@@ -99,6 +99,28 @@ async def test_conflicts_throttling_expired_watches_a_rotated_token_and_a_killed
         await world.tidy()
 
 
+async def test_a_create_whose_answer_was_lost_does_not_outlive_its_resend_across_a_kill(own_world, tmp_path):
+    world = await own_world(start=False, controls=PATIENT)
+    node, xapp = await world.node(), await world.ric.xapp()
+    async with ApiProxy(world.cluster, tmp_path) as proxy:
+        proxy.token_file.write_text(await token(world, "token"))
+        world.operator.env["KUBECONFIG"] = str(proxy.kubeconfig)
+        await world.operator.start()
+        proxy.lost_answers = 1
+        proxy.watches_flow.clear()
+        request = params(node, xapp, detail(type="policy"))
+        assert (await post(world, request))[0] == 503
+        rest_id = (await post(world, request))[1]["SubscriptionId"]
+        await until(lambda: xapp.notifications)
+        world.operator.kill()
+        proxy.watches_flow.set()
+        await world.operator.start()
+        assert await unsubscribe(world, rest_id) == 204
+        await gives(world.list, [])
+        await world.nothing_left()
+        assert {told["SubscriptionId"] for told in xapp.notifications} == {rest_id}
+
+
 async def test_redis_away_or_empty_loses_no_node_and_a_drop_in_that_time_is_noticed(own_world):
     world = await own_world(controls=PATIENT)
     node, dropped, xapp = await world.node(), await world.node(), await world.ric.xapp()
