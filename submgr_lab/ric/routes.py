@@ -40,7 +40,8 @@ class Routes:
         self._turn = not self._turn
 
     def table(self, reader: Reader) -> list[str]:
-        lines = ["newrt|start\n"]
+        # A typo in the stock chart's config leaves one of E2 Manager's routes without a message type.
+        lines = ["newrt|start\n", f"mse|,e2mgr.invalid:3801|-1|{self._e2term}\n"]
         if submgr := ",".join(self._submgr.rmr_addresses):
             lines += [f"mse|{kind},{submgr}|-1|%meid\n" for kind in (12010, 12020)]
             lines += [f"mse|{kind}|-1|{submgr}\n" for kind in (12011, 12012, 12021, 12022, 12023)]

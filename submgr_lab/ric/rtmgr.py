@@ -79,6 +79,8 @@ class RoutingManager:
         self._acks: dict[int, asyncio.Event] = {}
         self._call_ids = itertools.cycle(range(1, 200))
         self._timer: asyncio.TimerHandle | None = None
+        self._unread: list[str] | None = None
+        """While it is starting: the added lines as they are stored."""
 
     @property
     def entries(self) -> dict[int, set[str]]:
@@ -136,11 +138,20 @@ class RoutingManager:
         await self.http.stop()
         await self.rmr.stop()
 
-    async def restart(self, ask: bool = True, pause: float = 2.0) -> None:
-        """Lose the entries, keep the added lines, and ask submgr for its list. LabError where the real one exits."""
+    async def restart(self, ask: bool = True, pause: float = 2.0, loading: float = 0.0) -> None:
+        """Lose the entries, keep the added lines, and ask submgr for its list. LabError where the real one exits.
+
+        For `loading` seconds it answers before it knows anything, as the real one does for about two.
+        """
         await self.stop()
         self.entries.clear()
         await self.http.start()
+        if loading:
+            self._unread, self.routes.added = self.routes.added, []
+            try:
+                await asyncio.sleep(loading)
+            finally:
+                self.routes.added, self._unread = self.routes.added + self._unread, None
         if ask and not self.stub:
             for id, xapp in await self._ask_submgr(pause):
                 self.entries.setdefault(id, set()).add(xapp)
@@ -238,6 +249,8 @@ class RoutingManager:
     def _perform(self, call: Call) -> web.Response:
         try:
             match call.kind:
+                case "debug" if self._unread is not None:
+                    return web.Response(status=201)
                 case "debug":
                     return web.json_response({"RouteTable": self.routes.table(Reader.SUBMGR), "RouteConfigs": "{}"})
                 case "create":
@@ -254,7 +267,7 @@ class RoutingManager:
         return web.Response(status=200 if self.stub else status)
 
     def _knows(self, *xapps: str) -> bool:
-        return self.stub or self.routes.xapps.issuperset(xapps)
+        return self.stub or (self._unread is None and self.routes.xapps.issuperset(xapps))
 
     def _create(self, id: int, xapp: str) -> int:
         if not self._knows(xapp):
@@ -288,6 +301,9 @@ class RoutingManager:
                 self.routes.add_line(line)
             elif not self.routes.remove_line(line):
                 return 400
+        if self._unread is not None:  # refused, yet kept, and stored in place of all the lines not yet read
+            self._unread = list(self.routes.added)
+            return 400
         self.push()
         return 201
 

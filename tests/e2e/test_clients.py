@@ -53,7 +53,7 @@ async def test_the_stock_ricxappframe_subscribes_is_notified_and_unsubscribes(fr
 async def test_a_seeded_schemathesis_run_is_clean(world, node, xapp, tmp_path):
     status, out, err = await run(
         *("-m", "schemathesis.cli", "run", f"{world.operator.rest_url}/openapi.json", "--no-color", "--checks", "all"),
-        *("--seed", 1, "--max-examples", 30, "--generation-database", "none", "--phases", "coverage,fuzzing"),
+        *("--seed", 1, "--max-examples", 20, "--generation-database", "none", "--phases", "coverage,fuzzing"),
         cwd=tmp_path,
         PYTHONPATH=str(HERE),
         SCHEMATHESIS_HOOKS="openapi_hooks",

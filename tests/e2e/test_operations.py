@@ -199,6 +199,7 @@ async def test_histograms_gauges_and_logs_describe_a_set_up(world, node, xapp):
         assert after[name] - before[name] == 1, stage
     gauges = 'submgr_subscriptions{state="Ready"}', "submgr_instance_ids_in_use", 'submgr_queue_depth{queue="node"}'
     assert [after[name] for name in gauges] == [1, 1, 0]
+    assert not after.get('submgr_problems_total{kind="rmr_bad_table"}')
 
 
 async def test_a_fresh_operator_follows_its_config_map_counts_api_failures_and_obeys_test_routes(own_world):

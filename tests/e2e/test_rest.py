@@ -17,6 +17,7 @@ from tests.e2e.xapp_requests import (
     post,
     recorded,
     resource_of,
+    resources_left,
     subscribe,
     unsubscribe,
 )
@@ -200,11 +201,7 @@ async def test_equal_reports_share_one_subscription_until_the_last_member_leaves
 async def test_two_requests_of_one_xapp_each_hold_the_subscription(world, node, xapp):
     (a, id), (_, same) = [await subscribe(world, node, xapp, detail(event_id)) for event_id in (1, 2)]
     await unsubscribe(world, a)
-
-    async def one_left():
-        return len(await world.list()) == 1
-
-    await until(one_left)
+    await resources_left(world, 1)
     assert (same, types(node), world.ric.rtmgr.entries) == (id, [12010], {id: {xapp.address}})
 
 

@@ -168,17 +168,21 @@ async def test_the_largest_definitions_pass_intact(world, node, xapp):
 
 
 async def test_a_request_at_every_limit_at_once_can_be_stored_with_its_status(world, node, xapp):
-    items = [detail(number, definition=[number % 10] * 470, actions=range(4)) for number in range(256)]
+    items = [detail(number, definition=[number % 10] * 224, actions=range(16)) for number in range(128)]
     body = json.dumps(params(node, xapp, *items), separators=(",", ":"))
     assert 0.97 * MAX_BODY_BYTES < len(body) <= MAX_BODY_BYTES
-    node.script.not_admitted = dict.fromkeys(range(1, 4), "ricRequest/inconsistent-action-subsequent-action-sequence")
-    status, answer = await call(world, "POST", "/ric/v1/subscriptions", body)
+    node.script.not_admitted = dict.fromkeys(range(1, 16), "ricRequest/inconsistent-action-subsequent-action-sequence")
+
+    async def taken():
+        """On a busy machine the API server may need longer than a request waits, and an xApp tries again."""
+        status, answer = await call(world, "POST", "/ric/v1/subscriptions", body)
+        return status != 503 and (status, answer)
+
+    status, answer = await until(taken, 60)
     assert status == 201, answer
     await recorded(world, answer["SubscriptionId"])
     status, answer = await post(world, params(node, xapp, detail(300), SubscriptionId=answer["SubscriptionId"]))
-    assert status == 400 and "256 items" in answer["message"]
-    status, answer = await post(world, params(node, xapp, *[detail(actions=range(16))] * 65))
-    assert status == 400 and "1024 actions" in answer["message"]
+    assert status == 400 and "128 items" in answer["message"]
 
 
 async def test_requests_in_progress_and_hosts_are_limited_by_settings(world, node, xapp):

@@ -3,6 +3,7 @@
 from submgr_core import e2ap
 from submgr_lab.ric import until
 from tests.e2e.test_legacy import ask, delete, request
+from tests.e2e.world import QUICK
 from tests.e2e.xapp_requests import (
     accepted,
     detail,
@@ -10,6 +11,7 @@ from tests.e2e.xapp_requests import (
     outcomes,
     params,
     recorded,
+    resources_left,
     subscribe,
     unsubscribe,
 )
@@ -18,7 +20,7 @@ PATIENT = {"e2tSubReqTimeout_ms": 20_000, "e2tSubDelReqTime_ms": 20_000}
 
 
 async def test_established_requests_survive_untouched_and_are_recognised_merged_and_deleted(own_world):
-    world = await own_world(controls={"maxInstanceId": 5})
+    world = await own_world(controls={"maxInstanceId": 5, "routeSweepInterval_ms": 100})
     node, a, b, c, legacy = await world.node(), *[await world.ric.xapp() for _ in range(4)]
     items = detail(1), detail(2, type="insert"), detail(3, actions=(1, 2))
     first = await subscribe(world, node, a, *items)
@@ -28,8 +30,7 @@ async def test_established_requests_survive_untouched_and_are_recognised_merged_
 
     # A freed id comes back last, and an empty pool is a failure with a cause.
     await unsubscribe(world, (await subscribe(world, node, c, detail(type="insert")))[0])
-    await until(lambda: 4 not in world.ric.rtmgr.entries)
-    await until(lambda: gone(world, 3))
+    await resources_left(world, 3)
     full, told = await outcomes(world, c, params(node, c, *(detail(id, type="policy") for id in range(3))))
     assert [one["E2EventInstanceId"] for one in told] == [5, 4, 0]
     assert (told[2]["ErrorSource"], told[2]["ErrorCause"]) == ("SUBMGR", "all instance ids are in use")
@@ -44,6 +45,13 @@ async def test_established_requests_survive_untouched_and_are_recognised_merged_
     await world.operator.start()
     assert (await world.ops("restsubscriptions"))[first[0]]["InstanceIds"] == [1, 2, 3]
     assert traffic() == before
+
+    # An rtmgr that is still loading is told nothing: it would store that in place of its group routes.
+    rtmgr = world.ric.rtmgr
+    lines, reads = list(rtmgr.routes.added), rtmgr.debug_reads
+    await rtmgr.restart(loading=0.6)
+    assert rtmgr.debug_reads > reads and (rtmgr.routes.added, traffic()) == (lines, before)
+
     assert await subscribe(world, node, a, *items) == first
     assert (await ask(legacy, node, request(), b"new")).instance_id == 1
     assert traffic()[:2] == before[:2]
@@ -56,10 +64,6 @@ async def test_established_requests_survive_untouched_and_are_recognised_merged_
         await unsubscribe(world, rest_id)
     await no_resources(world)
     await world.nothing_left()
-
-
-async def gone(world, left):
-    return len(await world.list()) == left
 
 
 async def test_whatever_a_kill_interrupts_is_finished_and_answered(own_world):
@@ -83,6 +87,7 @@ async def test_whatever_a_kill_interrupts_is_finished_and_answered(own_world):
     await leaver.send(leaving.name, delete(left), b"left")
     await until(lambda: all(node.received.total > count for node, count in zip(nodes, before, strict=True)))
     world.operator.kill()
+    world.operator.controls |= QUICK
     await world.operator.start()
 
     await until(lambda: len(new.notifications) == 2)

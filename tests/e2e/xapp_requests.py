@@ -65,11 +65,15 @@ async def recorded(world, rest_id, state="Delivered"):
     return await until(shown, 20)
 
 
-async def no_resources(world):
-    async def gone():
-        return not await world.list()
+async def resources_left(world, count):
+    async def agrees():
+        return len(await world.list()) == count
 
-    await until(gone, 20)
+    await until(agrees, 20, f"{count} resources to be left")
+
+
+async def no_resources(world):
+    await resources_left(world, 0)
 
 
 async def counting(world):

@@ -102,7 +102,7 @@ def test_a_null_byte_is_zero():
         ("SubscriptionDetails", [], 400, 400, "SubscriptionDetails"),
         ("SubscriptionDetails", [None], 400, 400, "SubscriptionDetails[0] in body must be a JSON object"),
         ("SubscriptionDetails", {}, 400, 400, "SubscriptionDetails"),
-        ("SubscriptionDetails", json.loads(request())["SubscriptionDetails"] * 257, 400, 400, "at most 256"),
+        ("SubscriptionDetails", json.loads(request())["SubscriptionDetails"] * 129, 400, 400, "at most 128"),
         (f"{ITEM}.EventTriggers", [1, 256], 422, 608, "EventTriggers[1]"),
         (f"{ITEM}.EventTriggers", "CAPn", 400, 400, "EventTriggers"),
         (f"{ITEM}.ActionToBeSetupList", [], 400, 400, "ActionToBeSetupList"),

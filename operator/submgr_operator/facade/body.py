@@ -19,9 +19,9 @@ from pydantic import (
 from pydantic_core import ErrorDetails, PydanticCustomError
 
 from submgr_core import hosts
-from submgr_operator.facade.submissions import Refusal
+from submgr_operator.facade.submissions import MAX_ITEMS, Refusal
 from submgr_operator.kube.api import Json
-from submgr_operator.resources.e2_subscription import MAX_ACTIONS, MAX_ITEMS, MAX_PAYLOAD_BYTES, TimeToWait
+from submgr_operator.resources.e2_subscription import MAX_ACTIONS, MAX_PAYLOAD_BYTES, TimeToWait
 
 MAX_BODY_BYTES = 1024 * 1024
 MAX_NESTING = 32
@@ -43,13 +43,7 @@ Octets = Annotated[
     list[Annotated[int, Field(ge=0, le=255)]],
     Field(max_length=MAX_ITEM_BYTES, fail_fast=True),
     BeforeValidator(_nulls_as_zero),
-    WithJsonSchema(
-        {
-            "type": "array",
-            "maxItems": MAX_ITEM_BYTES,
-            "items": {"type": ["integer", "null"], "minimum": 0, "maximum": 255},
-        }
-    ),
+    WithJsonSchema({"type": "array", "items": {"type": ["integer", "null"], "minimum": 0, "maximum": 255}}),
 ]
 
 
@@ -114,7 +108,7 @@ class Detail(Part):
     XappEventInstanceId: int = Field(ge=0, le=65535)
     """Echoed in the item's notification."""
     EventTriggers: Octets
-    """The service model's bytes."""
+    """The service model's bytes. With the item's definitions, at most 127 KiB."""
     ActionToBeSetupList: Annotated[list[Action], Field(min_length=1, max_length=MAX_ACTIONS), AfterValidator(_one_type)]
     """Actions of one type."""
 

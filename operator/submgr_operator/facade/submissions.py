@@ -16,7 +16,7 @@ from submgr_core.subscriptions.model import is_policy
 from submgr_core.work import now
 from submgr_operator.kube.api import GROUP, ApiError, Json
 from submgr_operator.kube.names import label_value
-from submgr_operator.resources.e2_subscription import KIND, MAX_ITEMS
+from submgr_operator.resources.e2_subscription import KIND
 from submgr_operator.subscriptions.annotations import Request
 from submgr_operator.subscriptions.controller import Controller
 from submgr_operator.subscriptions.desired import Desired, InvalidSpec
@@ -24,7 +24,7 @@ from submgr_operator.subscriptions.resource import Resource
 from submgr_operator.subscriptions.store import URGENT_SECONDS, Stored
 
 MAX_SPEC_BYTES = 1024 * 1024 + 64 * 1024  # with claim and status, well under etcd's 1.5 MiB
-MAX_ACTIONS_IN_ALL = 1024  # the API server takes seconds to validate many more
+MAX_ITEMS = 128  # the API server's work grows with the square of it, and an xApp is waiting
 _BASE62 = string.digits + string.ascii_uppercase + string.ascii_lowercase
 _REFUSED_REMEMBERED = 10_000
 
@@ -61,8 +61,6 @@ def content_fingerprint(spec: Json, desired: Desired) -> str:
 def exceeded_limit(spec: Json) -> str | None:
     if len(spec["items"]) > MAX_ITEMS:
         return f"{MAX_ITEMS} items"
-    if sum(len(item["actions"]) for item in spec["items"]) > MAX_ACTIONS_IN_ALL:
-        return f"{MAX_ACTIONS_IN_ALL} actions in all"
     return f"{MAX_SPEC_BYTES} stored bytes" if len(orjson.dumps(spec)) > MAX_SPEC_BYTES else None
 
 
