@@ -108,7 +108,7 @@ spec:
                 items:
                   properties:
                     id:
-                      description: Names the item within this resource and in its status.
+                      description: Names the item within this resource and in its status; unique.
                       maximum: 65535
                       minimum: 0
                       type: integer
@@ -424,12 +424,13 @@ spec:
                   - eventTrigger
                   - actions
                   type: object
+                  x-kubernetes-map-type: atomic
                 maxItems: 256
                 minItems: 1
                 type: array
-                x-kubernetes-validations:
-                - message: item ids must be unique
-                  rule: self.all(a, self.exists_one(b, b.id == a.id))
+                x-kubernetes-list-map-keys:
+                - id
+                x-kubernetes-list-type: map
               onNodeLoss:
                 default: Resubscribe
                 description: 'When the node''s connection ends: wait and subscribe again under the same ids, or delete this

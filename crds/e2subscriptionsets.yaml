@@ -161,7 +161,7 @@ spec:
                         items:
                           properties:
                             id:
-                              description: Names the item within this resource and in its status.
+                              description: Names the item within this resource and in its status; unique.
                               maximum: 65535
                               minimum: 0
                               type: integer
@@ -479,12 +479,13 @@ spec:
                           - eventTrigger
                           - actions
                           type: object
+                          x-kubernetes-map-type: atomic
                         maxItems: 256
                         minItems: 1
                         type: array
-                        x-kubernetes-validations:
-                        - message: item ids must be unique
-                          rule: self.all(a, self.exists_one(b, b.id == a.id))
+                        x-kubernetes-list-map-keys:
+                        - id
+                        x-kubernetes-list-type: map
                       onNodeLoss:
                         default: Resubscribe
                         description: 'Only Resubscribe: a set would create a deleted subscription again at once.'

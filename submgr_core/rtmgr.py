@@ -108,8 +108,8 @@ class HttpRtmgr:
 
     async def _table(self) -> bytes:
         status, body = await self._call("GET", URL(self._url + "/getdebuginfo"), None, _LISTING)
-        if status >= 300 and status not in _NO_SUCH_CALL:
-            # It is still starting. A line added now would replace all those that it has stored.
+        if status != 200 and status not in _NO_SUCH_CALL:
+            # It is still starting (201). A line added now would replace all those that it has stored.
             raise RtmgrError(f"rtmgr answered getdebuginfo with status {status}")
         if b'"RouteTable"' not in body:
             raise Unsupported(f"rtmgr does not list its routes (status {status})")

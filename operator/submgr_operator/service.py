@@ -90,7 +90,7 @@ class Service:
         self._replica = Replica(api, "submgr", self._namespace, address, [self._subscriptions, self._nodes, self._sets])
         self._rest = RestApi(self._settings)
         self._metrics = Metrics(self._links, self._settings)
-        self._refused: dict[Key, None] = {}
+        self._refused: dict[Key, str] = {}
 
     async def run(self) -> None:
         self._apply(self._config.current)

@@ -30,7 +30,7 @@ def dry_run(cluster, changes):
         ({"node": "g" * 32}, "spec.node: Too long"),
         ({"ranFunctionId": 4096}, "less than or equal to 4095"),
         ({"items": []}, "at least 1 items"),
-        ({"items": [item(1), item(1)]}, "item ids must be unique"),
+        ({"items": [item(1), item(1)]}, 'spec.items[1]: Duplicate value: {"id":1}'),
         ({"items": [item(id) for id in range(257)]}, "at most 256"),
         ({"items": [item(actions=range(17))]}, "at most 16"),
         ({"items": [item(type="control")]}, 'supported values: "report", "insert", "policy"'),

@@ -26,6 +26,8 @@ class ConfigFile(Generic[T]):
         self._parse = parse
         self._content = self._read()
         self.current = self._load(self._content)
+        if path and not self._content.strip():
+            log.warning(f"{path} is empty, so every setting has its default")
 
     async def run(self) -> None:
         # Reading by path each time also follows the symlink swap of a mounted ConfigMap.

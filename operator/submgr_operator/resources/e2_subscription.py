@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, create_model, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, create_model, model_validator
 
 from submgr_core import e2sm
 from submgr_core.e2ap import TIMES_TO_WAIT
@@ -94,8 +94,10 @@ class Action(Model):
 
 
 class Item(Model):
+    model_config = ConfigDict(json_schema_extra={"x-kubernetes-map-type": "atomic"})  # keeps managedFields small
+
     id: int = Field(ge=0, le=65535)
-    """Names the item within this resource and in its status."""
+    """Names the item within this resource and in its status; unique."""
     xapp_event_instance_id: int | None = Field(None, ge=0, le=65535)
     """The XappEventInstanceId of the item's notification; by default its id."""
     event_trigger: EventTrigger
@@ -134,7 +136,8 @@ class Terms(Model):
     items: list[Item] = Field(
         min_length=1,
         max_length=MAX_ITEMS,
-        json_schema_extra=rules(("self.all(a, self.exists_one(b, b.id == a.id))", "item ids must be unique")),
+        # A CEL rule for unique ids would cost the API server time quadratic in the items, at every write.
+        json_schema_extra={"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["id"]},
     )
     """Each item becomes one E2 subscription, or joins an equal report. When edited, a policy is updated in place and
     a report or insert is replaced."""

@@ -57,6 +57,8 @@ class Request(NamedTuple):
     """The stamp of the node's connection at the time."""
     host: str = ""
     """The xApp's own name for itself over REST."""
+    replaces: tuple[str, ...] = ()
+    """The names of resources for the same request whose create failed without a clear answer."""
     askers: tuple[Asker, ...] = ()
     deleters: tuple[Asker, ...] = ()
 

@@ -18,7 +18,8 @@ _DRAIN_SECONDS = 1.0
 
 
 class Controller:
-    """`refused` holds the resources whose create failed without a clear answer; if one turns up, it is deleted."""
+    """`refused` has the fingerprints of resources whose create failed without a clear answer. The xApp was told of a
+    failure, so if one turns up it is deleted."""
 
     def __init__(
         self,
@@ -26,7 +27,7 @@ class Controller:
         engine: Engine,
         notifier: Notifier,
         settings: Callable[[], Settings],
-        refused: dict[Key, None],
+        refused: dict[Key, str],
         observe: Callable[[str, float], None] = lambda stage, seconds: None,
     ) -> None:
         self.resources: dict[Key, Resource] = {}
@@ -112,11 +113,13 @@ class Controller:
 
     def _adopt(self, *oldest_first: Stored) -> None:
         """Where two claims conflict, the established one wins, then the older."""
+        requests = {one.key: annotations.load(Request, one.request, one.key) for one in oldest_first}
+        for (namespace, _), request in requests.items():
+            self.refused |= {(namespace, name): "" for name in request.replaces} if request else {}
         resources, claims = [], []
         for stored in oldest_first:
             if FINALIZER in stored.finalizers or not stored.deleting:
-                request = annotations.load(Request, stored.request, stored.key)
-                resources.append(Resource(self.context, stored.key, stored.node, stored.function, request))
+                resources.append(Resource(self.context, stored.key, stored.node, stored.function, requests[stored.key]))
                 claims += resources[-1].read(stored, wanted=stored.key not in self.refused)
         for claim in sorted(claims, key=lambda claim: claim.rank):
             claim.take_up()

@@ -39,10 +39,11 @@ class Delivery:
 
 
 class Outbox:
-    __slots__ = ("_deliveries", "not_before")
+    __slots__ = ("_deliveries", "not_before", "paused")
 
     def __init__(self, recorded: Iterable[Json] = ()) -> None:
         self.not_before = 0.0
+        self.paused = False
         self._deliveries: dict[int, Delivery | None] = {
             item["id"]: Delivery(item["revision"], told["success"], State(told["state"]), error=told.get("message", ""))
             for item in recorded
@@ -109,7 +110,7 @@ class Outbox:
         self, send: Callable[[Notice, bool], Awaitable[None]], settings: Settings, changed: Callable[[], None]
     ) -> float | None:
         """Send what is due; `send` is told whether it is the first attempt. Returns when to come back."""
-        while (delivery := self.head()) and delivery.cleared and delivery.notice:
+        while not self.paused and (delivery := self.head()) and delivery.cleared and delivery.notice:
             if (wait := max(delivery.due, self.not_before) - now()) > 0:
                 return wait
             delivery.attempts += 1

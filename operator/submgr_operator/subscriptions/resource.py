@@ -154,9 +154,12 @@ class Resource:
         """Store a further request of the xApp for this resource. `spec` is a merge patch."""
         plan = self.holdings.plan(desired, stored.generation, asked)
         notes = {CLAIM: annotations.dump(plan.claim, self.key), REQUEST: annotations.dump(request, self.key)}
-        await self._write(
-            stored, self._context.store.patch(stored, {"metadata": {"annotations": notes}, "spec": spec}, True)
-        )
+        patch = {"metadata": {"annotations": notes}, "spec": spec}
+        self.outbox.paused = True  # an outcome that is still to go out answers this request too, so it must follow it
+        try:
+            await self._write(stored, self._context.store.patch(stored, patch, urgent=True))
+        finally:
+            self.outbox.paused = False
         self.request, self.desired = request, desired
         self._commit(plan, desired)
 
