@@ -49,7 +49,8 @@ class _Run:
 
     async def phase(self, title: str, start: Awaitable[object], done: Callable[[], Awaitable[bool]]) -> None:
         """Time a step. Meanwhile a request that the operator answers from memory shows how long xApps wait for it."""
-        began, waits, before = time.monotonic(), [], self._processor_seconds()
+        began, before = time.monotonic(), self._processor_seconds()
+        waits: list[float] = []
         await start
         while not (waits and await done()):
             if (asked := time.monotonic()) - began > _PATIENCE:

@@ -128,6 +128,32 @@ async def test_a_measurement_that_nodes_do_not_offer_is_a_warning_on_the_set(wor
     assert warning["message"].endswith("did you mean DRB.UEThpDl?")
 
 
+async def test_a_template_that_the_schema_cannot_judge_stalls_and_touches_no_node(world, xapp):
+    (node,) = await fleet(world, 1)
+    await apply_set(world, xapp)
+    await counts(world, ready=1)
+    await apply_set(world, xapp, template={"xapp": {"host": "1::2::3", "rmrPort": 4560}})
+    assert "spec.template.spec.xapp.host" in condition(await world.reason("all", "InvalidSpec", **SETS))["message"]
+    assert (await world.get(child(node)))["metadata"]["generation"] == 1
+
+
+async def test_expressions_select_and_a_change_of_function_is_bounded_too(world, xapp):
+    *nodes, east, spare = await fleet(world, 5)
+    await label(world, east, {"region": "east"})
+    await label(world, spare, {"spare": ""})
+    expressions = [
+        {"key": "story", "operator": "In", "values": [world.namespace]},
+        {"key": "region", "operator": "NotIn", "values": ["east"]},
+        {"key": "spare", "operator": "DoesNotExist"},
+    ]
+    await apply_set(world, xapp, nodeSelector={"matchExpressions": expressions})
+    await counts(world, desired=3, ready=3)
+    by_id = {"serviceModel": None, "ranFunctionId": 9}
+    await apply_set(world, xapp, nodeSelector={"matchExpressions": expressions}, template=by_id)
+    await world.reason("all", "RolloutStopped", **SETS)
+    assert (sorted(runs(nodes)), runs([east, spare])) == (["", "01", "01"], ["", ""])
+
+
 async def test_bad_sets_are_refused_with_the_cause(world, xapp):
     for options, cause in (
         ({"template": {"ranFunctionId": 2}}, "give one of: ranFunctionId, serviceModel"),
@@ -135,7 +161,7 @@ async def test_bad_sets_are_refused_with_the_cause(world, xapp):
         ({"template": {"serviceModel": "kmp"}}, "spec.template.spec.serviceModel"),
         ({"template": {"onNodeLoss": "Delete"}}, "leave onNodeLoss out"),
         ({"template": {"node": "gnb"}}, "spec.template.spec.node"),
-        ({"template": {"items": [item(), item()]}}, "item ids must be unique"),
+        ({"template": {"items": [item(trigger="0g")]}}, "spec.template.spec.items[0].eventTrigger.hex"),
         ({"maxUnavailable": 0}, "a number from 1"),
         ({"maxUnavailable": "101%"}, "a number from 1"),
         ({"nodeSelector": {"matchExpressions": [{"key": "a", "operator": "In"}]}}, "In and NotIn need values"),
@@ -159,8 +185,7 @@ async def test_a_rollout_stays_bounded_across_a_restart_and_rest_costs_no_write(
     await world.reason(name, "RolloutStopped", **SETS)
 
     async def activity():
-        writes = [await world.writes(plural) for plural in ("e2nodes", "e2subscriptions", "e2subscriptionsets")]
-        return writes, [len(node.received) for node in nodes]
+        return await world.writes("e2[a-z]+"), [len(node.received) for node in nodes]
 
     await world.operator.stop()
     writes, messages = await activity()
@@ -169,7 +194,7 @@ async def test_a_rollout_stays_bounded_across_a_restart_and_rest_costs_no_write(
     # A set that is created after all that is also reconciled after it.
     await apply_set(world, xapp, name="marker", nodeSelector={"matchLabels": {"no": "node"}})
     await world.reason("marker", "NoNodesSelected", **SETS)
-    assert await activity() == ([writes[0], writes[1], writes[2] + 1], messages)
+    assert await activity() == (writes + 1, messages)
     assert sorted(runs(nodes)) == ["", "01", "01", "01"]
 
     for node in nodes:
