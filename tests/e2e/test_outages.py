@@ -99,7 +99,7 @@ async def test_conflicts_throttling_expired_watches_a_rotated_token_and_a_killed
         await world.tidy()
 
 
-async def test_a_create_whose_answer_was_lost_does_not_outlive_its_resend_across_a_kill(own_world, tmp_path):
+async def test_a_create_whose_answer_was_lost_ends_as_the_one_subscription_that_the_xapp_knows(own_world, tmp_path):
     world = await own_world(start=False, controls=PATIENT)
     node, xapp = await world.node(), await world.ric.xapp()
     async with ApiProxy(world.cluster, tmp_path) as proxy:
@@ -119,6 +119,23 @@ async def test_a_create_whose_answer_was_lost_does_not_outlive_its_resend_across
         await gives(world.list, [])
         await world.nothing_left()
         assert {told["SubscriptionId"] for told in xapp.notifications} == {rest_id}
+
+        # If another replica accepts the resend, the one that refused the create must not delete it later.
+        other = world.replica(controls=PATIENT)
+        other.env["POD_NAME"] = "other"
+        await other.start(leader=False)
+        proxy.lost_answers = 1
+        proxy.watches_flow.clear()
+        assert (await post(world, request))[0] == 503
+        lease = f"/apis/coordination.k8s.io/v1/namespaces/{other.namespace}/leases/submgr"
+        await world.request("PATCH", lease, {"spec": {"holderIdentity": "other", "leaseTransitions": 100}})
+        await until(lambda: "lost the Lease" in world.operator.log())
+        proxy.watches_flow.set()
+        await other.wait()
+        rest_id = (await post(world, request, other))[1]["SubscriptionId"]
+        await other.stop()
+        await world.operator.wait()
+        assert (await post(world, {**request, "SubscriptionId": rest_id}))[0] == 201
 
 
 async def test_redis_away_or_empty_loses_no_node_and_a_drop_in_that_time_is_noticed(own_world):

@@ -32,6 +32,11 @@ class Lease:
         """Asked right before anything is sent, so that a process waking from a long pause says nothing."""
         return time.monotonic() < self._held_until
 
+    @property
+    def transitions(self) -> int:
+        """Equal in two of our terms only if no other replica has led between them."""
+        return int(self._stored.get("spec", {}).get("leaseTransitions", 0))
+
     async def try_acquire(self) -> bool:
         try:
             await self._take_if_free()
