@@ -91,6 +91,7 @@ class Service:
         self._rest = RestApi(self._settings)
         self._metrics = Metrics(self._links, self._settings)
         self._refused: dict[Key, str] = {}
+        self._transitions = -1
 
     async def run(self) -> None:
         self._apply(self._config.current)
@@ -126,6 +127,9 @@ class Service:
         return RnibSource(self._sdl)
 
     async def _lead(self) -> None:
+        if self._transitions != self._replica.lease.transitions:  # another replica may have accepted them since
+            self._transitions = self._replica.lease.transitions
+            self._refused.clear()
         settings, held = self._settings(), self._replica.lease.held
         codec = self._codec
 
