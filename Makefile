@@ -38,6 +38,9 @@ fuzz: .venv/.dev ## Fuzz our parsers
 bench: .venv/.dev ## The benchmark
 	$(BIN)/submgr bench $(ARGS)
 
+e2e-kind: .venv/.dev ## Build the image, install it in a kind cluster and run the stories there; needs Docker
+	scripts/e2e-kind $(BIN)/python
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }

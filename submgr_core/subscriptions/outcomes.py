@@ -36,8 +36,8 @@ def accepted(sub: Subscription, digest: str, answer: SubscriptionResponse) -> No
     sub.on_node = Running(digest, answer.admitted, answer.not_admitted or ())
     sub.failure, sub.failures, sub.second_try = None, 0, False
     for member in planner.waiting(sub):
-        if is_policy(digest) and member.wish.digest == digest:
-            member.owed, member.served = False, True
+        if is_policy(digest):  # the node runs it for this member, even if the member wants another by now
+            member.owed, member.served = member.owed and member.wish.digest != digest, True
 
 
 def refused(sub: Subscription, before: Running | OnNode, sends: int, failure: Failure, digest: str, now: float) -> None:

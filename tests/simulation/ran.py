@@ -2,7 +2,7 @@
 
 Three things hold, as they do over SCTP and TCP with E2 Manager's timers: messages about one id keep their order in
 each direction and are answered within two timeouts or never; a request arrives twice only if we resend it; and a
-node that is reported down is still down.
+node that drops stays down for longer than that news, or its last answers, take to reach us.
 """
 
 import asyncio
@@ -22,11 +22,12 @@ class SimulatedNode:
         self.running = {}
         self.required = set()
         self.names_duplicates = world.random.random() < 0.7
-        self._last = {}
+        self._last, self._drops = {}, 0
 
     def drop(self):
         """Disconnect, and come back later."""
         if self.state.connected:
+            self._drops += 1
             self._become(Connection.DISCONNECTED, lag=self.world.random.uniform(0, 0.3))
             self.world.later(
                 self.world.random.uniform(0.5, 6), self._become, Connection.CONNECTED, self.world.latency()
@@ -61,7 +62,11 @@ class SimulatedNode:
             world.later(self._last[lane] - now, lambda: [deliver(*arguments) for _ in range(copies)])
 
     def _answer(self, instance_id, answer):
+        drops = self._drops
+
         def deliver():
+            if self._drops != drops and self.state.connected:
+                return
             self.world.note("from", self.name, answer)
             if self.world.process:
                 self.world.process.engine.on_message(self.name, answer)

@@ -19,6 +19,11 @@ def test_nodes_and_routes_equal_what_is_wanted_once_the_faults_stop(first):
         assert not simulate(seed).verdict, f"replay it with: python -m tests.simulation {seed}"
 
 
+@pytest.mark.parametrize("seed", [1789, 2241, 3294, 10268, 14742])
+def test_seeds_that_have_exposed_a_fault_are_clean(seed):
+    assert not simulate(seed).verdict
+
+
 def test_a_seed_replays_exactly():
     first, again = (str(simulate(7).trace) for _ in range(2))
     assert first == again != str(simulate(8).trace)
