@@ -124,7 +124,9 @@ def bench(
             help="A Go submgr to measure too; `-f CONFIG` is appended. It listens on fixed ports of every interface.",
         ),
     ] = None,
-    repeats: Annotated[int, typer.Option(min=1, help="How often to run each scenario.")] = 3,
+    repeats: Annotated[
+        int, typer.Option(min=1, help="How often to run each scenario; one-item and at-rest run once unless named.")
+    ] = 3,
     only: Annotated[
         list[str] | None, typer.Option(help="latency, rate, ten-items, one-item or at-rest; may be repeated.")
     ] = None,

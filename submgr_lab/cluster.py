@@ -59,13 +59,13 @@ class Cluster:
         return cluster
 
     def _reach(self, server: str, tls: ssl.SSLContext, credentials: Callable[[], dict[str, str]] = dict) -> None:
-        self.server, self._tls, self._credentials = server, tls, credentials
+        self.server, self.tls, self._credentials = server, tls, credentials
 
     def request(self, method: str, path: str, body: object = None, content_type: str | None = None) -> tuple[int, Any]:
         """The status and the parsed JSON, or text. The content type defaults to JSON; for PATCH, a merge patch."""
         url = urlsplit(self.server)
         connection = (
-            http.client.HTTPSConnection(url.netloc, timeout=70, context=self._tls)
+            http.client.HTTPSConnection(url.netloc, timeout=70, context=self.tls)
             if url.scheme == "https"
             else http.client.HTTPConnection(url.netloc, timeout=70)
         )
@@ -178,6 +178,10 @@ class ControlPlane(Cluster):
     @property
     def api_server_pid(self) -> int:
         return self._children["kube-apiserver"].pid
+
+    @property
+    def etcd_pid(self) -> int:
+        return self._children["etcd"].pid
 
     def check(self) -> None:
         """Raise if one of the programs has exited by itself."""

@@ -55,6 +55,7 @@ class Options:
 
 async def serve(options: Options, environ: Mapping[str, str]) -> None:
     logs.configure()
+    gc.set_threshold(20_000, 20, 20)  # by default the collector would walk all subscriptions again and again
     config = ConfigFile(options.config, Settings.parse)
     try:
         rmr, sdl = RmrConfig.from_env(environ, config.current.rmr.prot_port), SdlConfig.from_env(environ)
@@ -164,7 +165,7 @@ class Service:
             await self._start(controller)
             self._rest.submissions, self._metrics.controller = submissions, controller
             self._replica.serving()
-            children = Children(self._api, self._subscriptions, controller.on_change)
+            children = Children(self._api, self._subscriptions, controller)
             with (
                 closing(Mirror(self._api, self._nodes, self._links)) as mirror,
                 closing(Sets(self._api, self._sets, mirror, children, self._events)),

@@ -42,7 +42,7 @@ class Bare:
 
     async def two_writes(self, count: int, at_once: int) -> float:
         """Set-ups a second for a client that only creates, and writes the status of, what the operator has stored."""
-        sample = (await self._call("GET", f"{self._path}?limit=1"))["items"][0]
+        sample = (await self._call("GET", f"{self._path}?limit=1&labelSelector=submgr.ricplt/via"))["items"][0]
         kept = {name: sample["metadata"][name] for name in ("labels", "annotations", "finalizers")}
         head = {"apiVersion": sample["apiVersion"], "kind": sample["kind"]}
 

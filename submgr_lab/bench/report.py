@@ -1,5 +1,6 @@
 """The figures of all repeats as a table, as JSON and as a plot."""
 
+import contextlib
 import json
 import os
 import platform
@@ -51,6 +52,9 @@ def rows(sizes: Sizes) -> list[Row]:
         plain("... the floor", "floor"),
         at_least(ratio("... times the floor", "rate", "floor"), 0.6),
         plain("... by applying resources", "applied"),
+        plain("CPU a set-up, ms: the Subscription Manager", "subject cpu", 2),
+        plain("... the API server and etcd", "store cpu", 2),
+        plain("... the simulator and the load", "rig cpu", 2),
         plain(f"Items a second, 10 a request, {high} held", "ten at high"),
         at_least(ratio("... times the peer's", "ten at high", "peer ten at high"), 1.5),
         at_least(ratio(f"... times the rate with {low} held", "ten at high", "ten at low"), 0.85),
@@ -135,10 +139,11 @@ class Report:
 
 
 def _figures(row: Row, runs: list[Values]) -> list[float]:
-    try:
-        return [row.figure(values) for values in runs]
-    except KeyError:
-        return []
+    found = []
+    for values in runs:
+        with contextlib.suppress(KeyError):  # its scenario was not part of this repeat
+            found.append(row.figure(values))
+    return found
 
 
 def _cell(found: list[float], digits: int) -> str:

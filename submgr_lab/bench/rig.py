@@ -4,6 +4,7 @@ import asyncio
 import os
 import shlex
 import tempfile
+import time
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from submgr_lab.bench.bare import Bare
 from submgr_lab.bench.load import Load
 from submgr_lab.cluster import ControlPlane
 from submgr_lab.operator import Operator
-from submgr_lab.process import Child, free_port, is_free
+from submgr_lab.process import Child, cpu_seconds, free_port, is_free
 from submgr_lab.redis import RedisServer
 from submgr_lab.ric import Ric, until
 
@@ -34,6 +35,15 @@ class Rig:
     pid: int
     operator: Operator | None = None
     bare: Bare | None = None
+    store_pids: tuple[int, ...] = ()
+
+    def cpu(self) -> dict[str, float]:
+        """Seconds so far, of the subject, of the API server with etcd, and of the simulator with the load."""
+        return {
+            "subject": cpu_seconds(self.pid),
+            "store": sum(map(cpu_seconds, self.store_pids)),
+            "rig": time.process_time(),
+        }
 
     @property
     def nodes(self) -> list[str]:
@@ -47,14 +57,15 @@ async def rig(peer: str | None = None) -> AsyncIterator[Rig]:
         ric = await stack.enter_async_context(Ric(NODES + SPARE_NODES, redis, indications=False))
         rmr_port, operator, bare = free_port(), None, None
         ric.register(f"127.0.0.1:{rmr_port}")
+        store_pids: tuple[int, ...] = ()
         if peer:
             rest_port, pid = _PEER_PORTS[0], (await _start_peer(peer, ric, stack)).pid
         else:
             cluster = stack.enter_context(ControlPlane(controllers=False))
-            operator = Operator(cluster, ric)
+            operator, store_pids = Operator(cluster, ric), (cluster.api_server_pid, cluster.etcd_pid)
             stack.callback(operator.kill)
             await operator.start()
-            rest_port, pid, bare = operator.rest_port, operator.pid, Bare(cluster, cluster._tls, operator.namespace)
+            rest_port, pid, bare = operator.rest_port, operator.pid, Bare(cluster, cluster.tls, operator.namespace)
             stack.push_async_callback(bare.http.close)
 
             async def nodes_mirrored() -> bool:
@@ -64,7 +75,7 @@ async def rig(peer: str | None = None) -> AsyncIterator[Rig]:
             await until(nodes_mirrored, 60)
         await ric.rtmgr.settled()
         load = await stack.enter_async_context(Load(rest_port, rmr_port, [node.name for node in ric.nodes[:NODES]]))
-        yield Rig(ric, load, {"host": "127.0.0.1", "rmrPort": rmr_port}, pid, operator, bare)
+        yield Rig(ric, load, {"host": "127.0.0.1", "rmrPort": rmr_port}, pid, operator, bare, store_pids)
 
 
 async def _start_peer(command: str, ric: Ric, stack: AsyncExitStack) -> Child:

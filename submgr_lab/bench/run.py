@@ -9,7 +9,7 @@ from rich.progress import Progress
 from submgr_lab import LabError
 from submgr_lab.bench.report import Report
 from submgr_lab.bench.rig import rig
-from submgr_lab.bench.scenarios import SCENARIOS, Sizes
+from submgr_lab.bench.scenarios import LONG, SCENARIOS, Sizes
 
 QUICK = Sizes(step=300, held=600, resources=300, samples=50, rest_seconds=2)
 
@@ -21,7 +21,8 @@ async def run(only: list[str], peer: str | None, repeats: int, sizes: Sizes, dir
         raise LabError("the plot needs matplotlib: install this package with its [bench] extra")
     report, subjects = Report(sizes), {"ours": None, **({"peer": peer} if peer else {})}
     # Ours and the peer take turns, so that a change in the machine's speed meets both.
-    plan = [(repeat, name, who) for repeat in range(repeats) for name in only or SCENARIOS for who in subjects]
+    rounds = [only or [name for name in SCENARIOS if not (repeat and name in LONG)] for repeat in range(repeats)]
+    plan = [(repeat, name, who) for repeat, names in enumerate(rounds) for name in names for who in subjects]
     with Progress(console=Console(stderr=True, highlight=False), refresh_per_second=1) as progress:
         task = progress.add_task("", total=len(plan))
         for number, (repeat, name, who) in enumerate(plan, 1):
@@ -29,8 +30,8 @@ async def run(only: list[str], peer: str | None, repeats: int, sizes: Sizes, dir
             async with rig(subjects[who]) as ready:
                 figures = await SCENARIOS[name](ready, sizes)
             report.add(who, repeat, figures)
+            report.write(directory)  # a run that is cut short keeps what it has
             shown = ", ".join(f"{key} {value:.4g}" for key, value in figures.values.items())
             progress.console.print(f"{number}/{len(plan)} {name}, {who}: {shown}", soft_wrap=True)
             progress.advance(task)
-    report.write(directory)
     print(f"{report.table()}\nThe table, the JSON and the plot are in {directory}")

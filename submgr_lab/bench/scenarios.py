@@ -51,7 +51,9 @@ async def latency(rig: Rig, sizes: Sizes) -> Figures:
 async def rate(rig: Rig, sizes: Sizes) -> Figures:
     """64 requests at once on a nearly empty store: ours, then applied resources, then the floor on the same server."""
     await rig.load.run(sizes.step // 10, AT_ONCE)
+    before = rig.cpu()
     figures = Figures({"rate": await _per_second(rig, sizes.step, items=1)})
+    figures.values |= {f"{who} cpu": 1000 * (used - before[who]) / sizes.step for who, used in rig.cpu().items()}
     if rig.operator and rig.bare:
         figures.values["applied"] = await rig.bare.apply(sizes.step // 2, AT_ONCE, rig.nodes, rig.xapp)
         await rig.operator.stop()
@@ -61,9 +63,10 @@ async def rate(rig: Rig, sizes: Sizes) -> Figures:
 
 async def ten_items(rig: Rig, sizes: Sizes) -> Figures:
     """Requests of ten items, until 30,000 E2 subscriptions are held and one step beyond."""
-    before = await _writes(rig)
+    before, cpu = await _writes(rig), rig.cpu()
     curve = [(held, await _per_second(rig, sizes.step, 10)) for held in range(0, sizes.held + 1, sizes.step)]
     values = {"ten at low": curve[1][1], "ten at high": curve[-1][1]}
+    values |= {f"ten {who} cpu": 1000 * (used - cpu[who]) / sizes.step / len(curve) for who, used in rig.cpu().items()}
     if rig.bare:
         values["writes for ten"] = (await _writes(rig) - before) / (len(curve) * sizes.step / 10)
     return Figures(values, {"10 items a request": curve})
@@ -93,14 +96,16 @@ async def at_rest(rig: Rig, sizes: Sizes) -> Figures:
     if rig.bare:
         values["list"] = await rig.bare.list_seconds()
         values["start"] = await _restart(rig)
-        await rig.load.run(1, 1)  # answered only after every resource has had its first pass
-        values["writes at rest"] = await _writes(rig) - writes - 2
+        await asyncio.sleep(sizes.rest_seconds / 6)  # each resource has a first pass after the start
+        values["writes at rest"] = await _writes(rig) - writes
     return Figures(values)
 
 
 SCENARIOS: dict[str, Callable[[Rig, Sizes], Awaitable[Figures]]] = {
     scenario.__name__.replace("_", "-"): scenario for scenario in (latency, rate, ten_items, one_item, at_rest)
 }
+LONG = ("one-item", "at-rest")
+"""Unless they are asked for by name, these run once."""
 
 
 async def _milliseconds(rig: Rig, requests: int) -> list[float]:

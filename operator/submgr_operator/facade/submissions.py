@@ -24,9 +24,8 @@ from submgr_operator.subscriptions.resource import Resource
 from submgr_operator.subscriptions.store import URGENT_SECONDS, Stored
 
 MAX_SPEC_BYTES = 1024 * 1024 + 64 * 1024  # with claim and status, well under etcd's 1.5 MiB
-MAX_ITEMS = 128  # the API server's work grows with the square of it, and an xApp is waiting
+MAX_ITEMS = 128  # half of what a resource holds, since an xApp is waiting for the write
 _BASE62 = string.digits + string.ascii_uppercase + string.ascii_lowercase
-_REFUSED_REMEMBERED = 2048
 
 
 class Refusal(Exception):
@@ -142,23 +141,8 @@ class Submissions:
         request = request._replace(rest_id=new_rest_id() if request.via == "rest" else "", connection=str(stamp or ""))
         refused, (repeats,) = self.controller.refused, request.fingerprints
         request = request._replace(replaces=tuple(key[1] for key, theirs in refused.items() if theirs == repeats)[-16:])
-        obj = new_object(self._namespace, spec, request)
-        resource = Resource(
-            self._context, (self._namespace, obj["metadata"]["name"]), spec["node"], spec["ranFunctionId"], request
-        )
-        async with resource.lock:
-            self.controller.register(resource)
-            try:
-                await resource.create(obj, desired)
-            except BaseException:
-                # The create may land yet. The xApp is told that it failed, so it must not become a subscription.
-                refused[resource.key] = repeats
-                if len(refused) > _REFUSED_REMEMBERED:
-                    del refused[next(iter(refused))]
-                resource.doomed = True
-                raise
-            finally:
-                self._leave_gap(resource)
+        resource = await self.controller.create(new_object(self._namespace, spec, request), desired, request)
+        self._leave_gap(resource)
         return resource
 
     async def _again(self, resource: Resource, stored: Stored, spec: Json, desired: Desired, request: Request) -> None:

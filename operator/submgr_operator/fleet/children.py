@@ -1,7 +1,6 @@
 """The writes to a set's E2Subscriptions."""
 
 import asyncio
-from collections.abc import Callable
 
 from submgr_operator.fleet.facts import NODE_LABEL
 from submgr_operator.fleet.standing import Need
@@ -11,6 +10,8 @@ from submgr_operator.kube.names import label_value
 from submgr_operator.resources import e2_subscription_set
 from submgr_operator.resources.e2_subscription import KIND
 from submgr_operator.resources.e2_subscription_set import SET_LABEL
+from submgr_operator.subscriptions.controller import Controller
+from submgr_operator.subscriptions.desired import Desired
 from submgr_operator.subscriptions.store import Stored
 
 _WRITES_AT_ONCE = 8
@@ -21,12 +22,10 @@ class NameTaken(Exception):
 
 
 class Children:
-    """`written` tells the subscriptions' reconciler of a write, since the watch drops the echo of our own."""
-
-    def __init__(self, api: Api, informer: Informer[Stored], written: Callable[[Key], None]) -> None:
+    def __init__(self, api: Api, informer: Informer[Stored], controller: Controller) -> None:
         self.informer = informer
         self._api = api
-        self._written = written
+        self._controller = controller
         self._turn = asyncio.Semaphore(_WRITES_AT_ONCE)
 
     async def write(self, need: Need, key: Key, child: Stored | None, spec: Json, owner: Json) -> None:
@@ -39,8 +38,9 @@ class Children:
         async with self._turn:
             if child is None:
                 obj = {**KIND.new(*key, labels=labels, ownerReferences=[reference]), "spec": spec}
-                result = await self._api.create(KIND, obj)
-            elif need is Need.ADOPT:
+                await self._controller.create(obj, Desired.parse(spec))
+                return
+            if need is Need.ADOPT:
                 found = (await self._api.get(KIND.path(*key)))["metadata"]
                 if found.get("labels", {}).get(SET_LABEL) != labels[SET_LABEL]:
                     raise NameTaken(f"an E2Subscription of that name exists and lacks the label {SET_LABEL}")
@@ -54,7 +54,7 @@ class Children:
                 result = await self._api.patch(KIND, key, patch)
         if result:
             self.informer.remember(result)
-            self._written(key)
+            self._controller.on_change(key)  # the watch drops the echo of our own write
 
 
 def _replacing(old: object, new: Json) -> Json:

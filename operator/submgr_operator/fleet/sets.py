@@ -138,6 +138,8 @@ class Sets:
                 after = _underway(standing)
             except NameTaken as error:
                 after = _stalled(standing, "NameTaken", error)
+            except InvalidSpec as error:  # a node name that RMR cannot carry
+                after = _stalled(standing, "WriteRefused", error)
             except ApiError as error:
                 lasting = error.status in (400, 403, 413, 422)
                 after = _stalled(standing, "WriteRefused", error) if lasting else _underway(standing)

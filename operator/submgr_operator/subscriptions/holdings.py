@@ -57,6 +57,13 @@ class Holdings:
         yield from (slot.member for slot in self.slots.values() if slot.member)
         yield from self.leaving
 
+    @property
+    def steady(self) -> bool:
+        """Every item holds its id, and no id is on its way in or out."""
+        return not (self.leaving or self._reserved) and all(
+            one.member and not one.failure for one in self.slots.values()
+        )
+
     def given_up(self) -> list[Member]:
         """The members whose ids are on their way out, and not yet free to go."""
         return [one for one in self.members() if (one.role is Role.LEAVING or self._spent(one)) and not self._done(one)]

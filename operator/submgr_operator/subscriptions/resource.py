@@ -14,7 +14,7 @@ from submgr_operator.kube.api import ApiError, Json, Key
 from submgr_operator.kube.conditions import Health, Verdict
 from submgr_operator.settings import Settings
 from submgr_operator.subscriptions import annotations, recovery, status
-from submgr_operator.subscriptions.annotations import CLAIM, FINALIZER, REQUEST, Request
+from submgr_operator.subscriptions.annotations import CLAIM, FINALIZER, REQUEST, Claim, Request
 from submgr_operator.subscriptions.desired import Desired, InvalidSpec
 from submgr_operator.subscriptions.holdings import Holdings, Plan
 from submgr_operator.subscriptions.outbox import Notice, Outbox
@@ -79,6 +79,7 @@ class Resource:
         self._survives = True
         self._lost = False
         self._link: Link | None = None
+        self._claimed = 0
         self._unsure = ""
         self._asked_at: float | None = None
         self._differs_since: float | None = None
@@ -96,6 +97,11 @@ class Resource:
     @property
     def unreported(self) -> bool:
         return self._differs_since is not None
+
+    @property
+    def at_rest(self) -> bool:
+        members = list(self.holdings.members())
+        return bool(members) and not self.doomed and not any(member.owed for member in members)
 
     def changed(self) -> None:
         self._context.reconcile(self)
@@ -133,16 +139,12 @@ class Resource:
         self.changed()
 
     async def create(self, obj: Json, desired: Desired) -> None:
-        """Store an xApp's request. The create is also the claim."""
-        assert self.request
+        """The create is also the claim."""
         self._asked_at, self._survives = now(), obj["spec"].get("onNodeLoss") != "Delete"
         self.on_link()
         plan = self.holdings.plan(desired, generation=1)
         obj["metadata"]["finalizers"] = [FINALIZER]
-        obj["metadata"]["annotations"] = {
-            CLAIM: annotations.dump(plan.claim, self.key),
-            REQUEST: annotations.dump(self.request, self.key),
-        }
+        obj["metadata"]["annotations"] = self._notes(plan.claim, self.request)
         stored = await self._context.store.create(obj)
         self._context.observe("claim", now() - self._asked_at)
         self.uid, self.desired, self._generation = stored.uid, desired, 1
@@ -153,8 +155,7 @@ class Resource:
     ) -> None:
         """Store a further request of the xApp for this resource. `spec` is a merge patch."""
         plan = self.holdings.plan(desired, stored.generation, asked)
-        notes = {CLAIM: annotations.dump(plan.claim, self.key), REQUEST: annotations.dump(request, self.key)}
-        patch = {"metadata": {"annotations": notes}, "spec": spec}
+        patch = {"metadata": {"annotations": self._notes(plan.claim, request)}, "spec": spec}
         self.outbox.paused = True  # an outcome that is still to go out answers this request too, so it must follow it
         try:
             await self._write(stored, self._context.store.patch(stored, patch, urgent=True))
@@ -202,23 +203,32 @@ class Resource:
 
     async def _claim(self, stored: Stored) -> Stored:
         """Write ahead: the engine hears of an id only once the finalizer and the claim on it are stored."""
+        if self._claimed == self._basis(stored) and self.holdings.steady and not self._unsure:
+            return stored
         desired = None if self._invalid or (self.doomed and not self.holdings.slots) else self.desired
         plan = self.holdings.plan(desired, stored.generation) if desired and (self.request or not self.doomed) else None
         claim = plan.claim if plan else self.holdings.claim
-        notes = {CLAIM: annotations.dump(claim, self.key)}
-        if self.request:
-            notes[REQUEST] = annotations.dump(self.request, self.key)
+        notes = self._notes(claim, self.request)
         in_place = (stored.claim, stored.request if self.request else None) == (notes[CLAIM], notes.get(REQUEST))
         if claim.entries and not (in_place and FINALIZER in stored.finalizers and self._unsure != stored.version):
             started, finalizers = now(), list(dict.fromkeys([*stored.finalizers, FINALIZER]))
             patch = {"metadata": {"annotations": notes, "finalizers": finalizers}}
             await self._write(stored, self._context.store.patch(stored, patch))
             self._context.observe("claim", now() - started)
+        else:
+            self._claimed = self._basis(stored)
         if plan and desired:
             self._commit(plan, desired)
         latest = self.stored
         # Status must be about the spec that was claimed for; against a newer one its write fails, as it should.
         return latest if latest and latest.generation == stored.generation else stored
+
+    def _notes(self, claim: Claim, request: Request | None) -> dict[str, str]:
+        return {name: annotations.dump(one, self.key) for name, one in ((CLAIM, claim), (REQUEST, request)) if one}
+
+    def _basis(self, stored: Stored) -> int:
+        """Changes with all that a claim depends on, apart from the holdings."""
+        return hash((stored.generation, stored.claim, stored.request, stored.finalizers, self.request, self._link))
 
     def _commit(self, plan: Plan, desired: Desired) -> None:
         self.holdings.commit(plan, desired)
@@ -276,11 +286,14 @@ class Resource:
     async def _report(self, stored: Stored, views: list[status.View], override: Verdict | None) -> float | None:
         """Write status if it has changed, unless it is about to change again."""
         previous = stored.status
+        differs = self.unreported or previous.get("observedGeneration") != stored.generation
+        if differs and (wait := self._patience(views, override)) > 0:
+            return wait
         current = status.build(self.holdings, views, self.outbox, self.desired, override, stored.generation, previous)
         self.summary = current["conditions"][-1]["type"]
         shown = [(one.slot.member, one.state == "Active") for one in views if one.slot.member]
         if current != previous or self._unsure == stored.version:
-            if (wait := self._patience(views, override)) > 0 and not self._context.draining:
+            if (wait := self._patience(views, override)) > 0:
                 return wait
             for member, active in shown:
                 if active:
@@ -305,7 +318,7 @@ class Resource:
         blocks = any(
             one.final and one.slot.member and (one.slot.member.shown is not None or self._over_rmr) for one in views
         )
-        if blocks or (override and override.health is Health.STALLED):
+        if blocks or self._context.draining or (override and override.health is Health.STALLED):
             return 0.0
         if override or not all(one.settled for one in views):
             self._settled_since = None
