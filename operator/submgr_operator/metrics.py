@@ -45,7 +45,7 @@ class Metrics(Collector):
         ids = tombstones = 0
         if controller := self.controller:
             engine = controller.context.engine
-            states.update(resource.summary for resource in controller.resources.values())
+            states.update(resource.writer.summary for resource in controller.resources.values())
             queues.update(node=engine.procedures.queued, route=engine.routing.queued)
             queues.update(reconcile=len(controller.reconciling), notify=len(controller.delivering))
             ids, tombstones = len(engine.subscriptions), len(controller.context.tombstones)

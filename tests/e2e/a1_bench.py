@@ -50,7 +50,9 @@ class Bench:
     async def stored(self, ric):
         """The resources of this RIC's policies, by id."""
         items = (await self.service.get("A1Policy"))["items"]
-        return {each["spec"].get("id", each["metadata"]["name"]): each for each in items if each["spec"]["ric"] == ric.name}
+        return {
+            each["spec"].get("id", each["metadata"]["name"]): each for each in items if each["spec"]["ric"] == ric.name
+        }
 
     async def stores(self, ric, *ids):
         """Wait until exactly these policies of the RIC are resources."""
@@ -62,7 +64,9 @@ class Bench:
 
     async def versions(self):
         lists = [await self.service.get(kind) for kind in ("A1Policy", "A1Service", "NearRtRic")]
-        return {each["metadata"]["uid"]: each["metadata"]["resourceVersion"] for found in lists for each in found["items"]}
+        return {
+            each["metadata"]["uid"]: each["metadata"]["resourceVersion"] for found in lists for each in found["items"]
+        }
 
 
 def new_service(cluster, *args, interval=INTERVAL):

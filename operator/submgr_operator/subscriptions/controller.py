@@ -9,9 +9,10 @@ from submgr_operator.kube.api import ApiError, Json, Key, key_of
 from submgr_operator.settings import Settings
 from submgr_operator.subscriptions import annotations
 from submgr_operator.subscriptions.annotations import FINALIZER, Request
+from submgr_operator.subscriptions.context import Context, Notifier
 from submgr_operator.subscriptions.desired import Desired
 from submgr_operator.subscriptions.quotas import Quotas
-from submgr_operator.subscriptions.resource import Context, Notifier, Resource
+from submgr_operator.subscriptions.resource import Resource
 from submgr_operator.subscriptions.store import Store, Stored
 from submgr_operator.subscriptions.tombstones import Tombstones
 
@@ -96,7 +97,7 @@ class Controller:
         while True:
             engine.paused = now() - begun > _DRAIN_SECONDS
             if engine.idle and not self.reconciling and (engine.paused or not self.delivering):
-                unreported = [resource for resource in self.resources.values() if resource.unreported]
+                unreported = [resource for resource in self.resources.values() if resource.writer.behind]
                 if not unreported or engine.paused:
                     return
                 for resource in unreported:

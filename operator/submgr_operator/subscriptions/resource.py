@@ -2,59 +2,27 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Collection
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Collection
 
 from submgr_core.subscriptions import planner
-from submgr_core.subscriptions.engine import Engine
 from submgr_core.subscriptions.model import NODE_LOST, Failure, Link, Member, Stage
 from submgr_core.work import now
 from submgr_operator.kube.api import ApiError, Json, Key
 from submgr_operator.kube.conditions import Health, Verdict
-from submgr_operator.settings import Settings
 from submgr_operator.subscriptions import annotations, recovery, status
 from submgr_operator.subscriptions.annotations import CLAIM, FINALIZER, REQUEST, Claim, Request
+from submgr_operator.subscriptions.context import Context
 from submgr_operator.subscriptions.desired import Desired, InvalidSpec
 from submgr_operator.subscriptions.holdings import Holdings, Plan
 from submgr_operator.subscriptions.outbox import Notice, Outbox
-from submgr_operator.subscriptions.quotas import Quotas
-from submgr_operator.subscriptions.store import Store, Stored
-from submgr_operator.subscriptions.tombstones import Tombstones
+from submgr_operator.subscriptions.store import Stored
+from submgr_operator.subscriptions.writer import Pace, StatusWriter
 
 log = logging.getLogger(__name__)
 
-STAGE_SECONDS = 1.0
-"""A stage is written only once it has lasted this long."""
-NOTIFY_SECONDS = 0.5
-"""How long a status write waits for the notifications that it would record."""
 UNDO_SECONDS = 10.0
 """How long a removal may wait for its turn before a tombstone takes it over."""
 _DELETING = Verdict(Health.RECONCILING, "Deleting", "removing the subscription from the node and the routes")
-
-
-class Notifier(Protocol):
-    async def outcome(self, resource: "Resource", notice: Notice, first: bool) -> None:
-        """Raises CallbackError if the xApp did not take it."""
-
-    async def deleted(self, resource: "Resource") -> None:
-        """Answer the xApps that asked over RMR for the deletion."""
-
-
-@dataclass(slots=True)
-class Context:
-    """What all resources share."""
-
-    store: Store
-    engine: Engine
-    quotas: Quotas
-    tombstones: Tombstones
-    notifier: Notifier
-    settings: Callable[[], Settings]
-    observe: Callable[[str, float], None]
-    reconcile: Callable[["Resource"], None]
-    deliver: Callable[["Resource"], None]
-    draining: bool = False
 
 
 class Resource:
@@ -72,7 +40,7 @@ class Resource:
         self.replied = False
         """Those who asked over RMR for the deletion have had their answer."""
         self.gone = False
-        self.summary = "Reconciling"
+        self.writer = StatusWriter(context)
         self._context = context
         self._generation = 0
         self._invalid: Verdict | None = None
@@ -81,9 +49,6 @@ class Resource:
         self._link: Link | None = None
         self._claimed = 0
         self._unsure = ""
-        self._asked_at: float | None = None
-        self._differs_since: float | None = None
-        self._settled_since: float | None = None
         self._undoing_since: float | None = None
 
     def __str__(self) -> str:
@@ -93,10 +58,6 @@ class Resource:
     def stored(self) -> Stored | None:
         stored = self._context.store.items.get(self.key)
         return stored if stored and stored.uid == self.uid else None
-
-    @property
-    def unreported(self) -> bool:
-        return self._differs_since is not None
 
     @property
     def at_rest(self) -> bool:
@@ -124,7 +85,7 @@ class Resource:
         if stamps:
             self._link = Link(up=True, stamp=stamps[0], drops=self._context.engine.links.link(self.holdings.node).drops)
         if not self.holdings.slots:
-            self._asked_at = now()
+            self.writer.asked_at = now()
         self.on_link()
 
     def on_link(self) -> None:
@@ -140,13 +101,14 @@ class Resource:
 
     async def create(self, obj: Json, desired: Desired) -> None:
         """The create is also the claim."""
-        self._asked_at, self._survives = now(), obj["spec"].get("onNodeLoss") != "Delete"
+        started = self.writer.asked_at = now()
+        self._survives = obj["spec"].get("onNodeLoss") != "Delete"
         self.on_link()
         plan = self.holdings.plan(desired, generation=1)
         obj["metadata"]["finalizers"] = [FINALIZER]
         obj["metadata"]["annotations"] = self._notes(plan.claim, self.request)
         stored = await self._context.store.create(obj)
-        self._context.observe("claim", now() - self._asked_at)
+        self._context.observe("claim", now() - started)
         self.uid, self.desired, self._generation = stored.uid, desired, 1
         self._commit(plan, desired)
 
@@ -158,7 +120,7 @@ class Resource:
         patch = {"metadata": {"annotations": self._notes(plan.claim, request)}, "spec": spec}
         self.outbox.paused = True  # an outcome that is still to go out answers this request too, so it must follow it
         try:
-            await self._write(stored, self._context.store.patch(stored, patch, urgent=True))
+            await self._patch(stored, patch, urgent=True)
         finally:
             self.outbox.paused = False
         self.request, self.desired = request, desired
@@ -213,7 +175,7 @@ class Resource:
         if claim.entries and not (in_place and FINALIZER in stored.finalizers and self._unsure != stored.version):
             started, finalizers = now(), list(dict.fromkeys([*stored.finalizers, FINALIZER]))
             patch = {"metadata": {"annotations": notes, "finalizers": finalizers}}
-            await self._write(stored, self._context.store.patch(stored, patch))
+            await self._patch(stored, patch)
             self._context.observe("claim", now() - started)
         else:
             self._claimed = self._basis(stored)
@@ -284,26 +246,20 @@ class Resource:
         return self.doomed and bool(withdrawn or not self.outbox.untried())
 
     async def _report(self, stored: Stored, views: list[status.View], override: Verdict | None) -> float | None:
-        """Write status if it has changed, unless it is about to change again."""
-        previous = stored.status
-        differs = self.unreported or previous.get("observedGeneration") != stored.generation
-        if differs and (wait := self._patience(views, override)) > 0:
+        def build(previous: Json) -> Json:
+            return status.build(self.holdings, views, self.outbox, self.desired, override, stored.generation, previous)
+
+        # The engine's delete, or a reply that must come while the route exists, waits for a failure to be stored.
+        failed = (one.slot.member for one in views if one.final and one.slot.member)
+        head = self.outbox.head()
+        if any(member.shown is not None or self._over_rmr for member in failed) or (override and self._invalid):
+            pace = Pace.AT_ONCE
+        elif override or not all(one.settled for one in views):
+            pace = Pace.STAGE
+        else:
+            pace = Pace.NOTIFYING if head and head.cleared and not head.error else Pace.AT_ONCE
+        if (wait := await self.writer.write(stored, views, build, pace)) is not None:
             return wait
-        current = status.build(self.holdings, views, self.outbox, self.desired, override, stored.generation, previous)
-        self.summary = current["conditions"][-1]["type"]
-        shown = [(one.slot.member, one.state == "Active") for one in views if one.slot.member]
-        if current != previous or self._unsure == stored.version:
-            if (wait := self._patience(views, override)) > 0:
-                return wait
-            for member, active in shown:
-                if active:
-                    self._context.engine.show(member, member.subscription.link.stamp)
-            await self._write(stored, self._context.store.put_status(stored, current))
-            self._announce(stored, previous, current)
-        self._differs_since = self._settled_since = None
-        for member, active in shown:
-            if not active:
-                self._context.engine.show(member, None)
         for one in views:
             # Over REST a failure is told once it is cleaned up; over RMR, while the route still exists.
             if not isinstance(one.progress, Stage) and (one.settled or self._over_rmr):
@@ -311,32 +267,6 @@ class Resource:
         if self.outbox.head():
             self._context.deliver(self)
         return None
-
-    def _patience(self, views: list[status.View], override: Verdict | None) -> float:
-        """How much longer to put off the status write, so that an uneventful set-up needs only one."""
-        self._differs_since = self._differs_since or now()
-        blocks = any(
-            one.final and one.slot.member and (one.slot.member.shown is not None or self._over_rmr) for one in views
-        )
-        if blocks or self._context.draining or (override and override.health is Health.STALLED):
-            return 0.0
-        if override or not all(one.settled for one in views):
-            self._settled_since = None
-            return self._differs_since + STAGE_SECONDS - now()
-        self._settled_since = self._settled_since or now()
-        head = self.outbox.head()
-        return self._settled_since + NOTIFY_SECONDS - now() if head and head.cleared and not head.error else 0.0
-
-    def _announce(self, stored: Stored, previous: Json, current: Json) -> None:
-        for reason, message in sorted(status.complaints(current) - status.complaints(previous)):
-            self._context.store.warn(stored, reason, message)
-        ready = current["conditions"][0]
-        if ready["status"] == "True" and self._asked_at is not None:
-            self._context.observe("total", now() - self._asked_at)
-            self._asked_at = None
-        if log.isEnabledFor(logging.INFO):
-            where = {"resource": str(self), "node": stored.node, "instance_id": current.get("instanceIds", "")}
-            log.info(ready["message"], extra={"reason": ready["reason"], **where})
 
     async def _finalize(self, stored: Stored) -> float | None:
         self.doomed = True
@@ -379,7 +309,7 @@ class Resource:
         self._end()
 
     def _end(self) -> None:
-        self.gone, self._differs_since = True, None
+        self.gone = True
         self.holdings.drop_all()
         log.info("deleted", extra={"resource": str(self), "node": self.holdings.node})
 
@@ -392,8 +322,8 @@ class Resource:
             if slot.member:
                 slot.member.holds_route = True
 
-    async def _write(self, stored: Stored, write: Awaitable[None]) -> None:
+    async def _patch(self, stored: Stored, patch: Json, urgent: bool = False) -> None:
         """After a write with an unknown result, the cached version proves nothing until a newer one is seen."""
         self._unsure = stored.version
-        await write
+        await self._context.store.patch(stored, patch, urgent)
         self._unsure = ""

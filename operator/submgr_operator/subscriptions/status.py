@@ -79,7 +79,7 @@ def build(
 def complaints(status: Json) -> set[tuple[str, str]]:
     """What deserves a Warning Event."""
     found = {(one["reason"], one["message"]) for one in status.get("warnings", ())}
-    quiet = ("Subscribed", "Deleting", "Replacing", Stage.ROUTE, Stage.ANSWER)
+    quiet = ("Subscribed", "Deleting", Stage.ROUTE, Stage.ANSWER)
     return found | {
         (one["reason"], one["message"]) for one in status.get("conditions", ()) if one["reason"] not in quiet
     }

@@ -1,0 +1,80 @@
+"""When a resource's status is written: only if it has changed, and not while it is about to change again."""
+
+import logging
+from collections.abc import Callable
+from enum import Enum
+
+from submgr_core.work import now
+from submgr_operator.kube.api import Json
+from submgr_operator.subscriptions.context import Context
+from submgr_operator.subscriptions.status import View, complaints
+from submgr_operator.subscriptions.store import Stored
+
+log = logging.getLogger(__name__)
+
+
+class Pace(Enum):
+    """For how many seconds a write is put off, so that an uneventful set-up needs only one."""
+
+    AT_ONCE = 0.0
+    NOTIFYING = 0.5
+    """Every item has its outcome, and the write would record the notifications that are going out."""
+    STAGE = 1.0
+    """Some item is on its way."""
+
+
+class StatusWriter:
+    __slots__ = ("_context", "_unsure", "_waiting", "asked_at", "summary")
+
+    def __init__(self, context: Context) -> None:
+        self.summary = "Reconciling"
+        self.asked_at: float | None = None
+        """When the set-up began, until it is Ready."""
+        self._context = context
+        self._waiting: dict[Pace, float] = {}
+        self._unsure = ""
+
+    @property
+    def behind(self) -> bool:
+        return bool(self._waiting)
+
+    async def write(self, stored: Stored, views: list[View], build: Callable[[Json], Json], pace: Pace) -> float | None:
+        """None once the stored status equals `build(stored status)`, else the seconds after which to call again."""
+        previous, engine = stored.status, self._context.engine
+        differs = self.behind or previous.get("observedGeneration") != stored.generation
+        if differs and (wait := self._patience(pace)) > 0:
+            return wait
+        current = build(previous)
+        self.summary = current["conditions"][-1]["type"]
+        members = [(one.slot.member, one.state == "Active") for one in views if one.slot.member]
+        # After a write with an unknown result, the cached version proves nothing until a newer one is seen.
+        if current != previous or self._unsure == stored.version:
+            if (wait := self._patience(pace)) > 0:
+                return wait
+            # The engine must count on the record showing a member from before the write until after the next.
+            for member, active in members:
+                if active:
+                    engine.show(member, member.subscription.link.stamp)
+            self._unsure = stored.version
+            await self._context.store.put_status(stored, current)
+            self._unsure = ""
+            self._announce(stored, previous, current)
+        self._waiting.clear()
+        for member, active in members:
+            if not active:
+                engine.show(member, None)
+        return None
+
+    def _patience(self, pace: Pace) -> float:
+        since = self._waiting.setdefault(pace, now())
+        return 0.0 if self._context.draining else since + pace.value - now()
+
+    def _announce(self, stored: Stored, previous: Json, current: Json) -> None:
+        for reason, message in sorted(complaints(current) - complaints(previous)):
+            self._context.store.warn(stored, reason, message)
+        ready = current["conditions"][0]
+        if ready["status"] == "True" and self.asked_at is not None:
+            self._context.observe("total", now() - self.asked_at)
+            self.asked_at = None
+        where = {"resource": "/".join(stored.key), "node": stored.node, "instance_id": current.get("instanceIds", "")}
+        log.info(ready["message"], extra={"reason": ready["reason"], **where})
