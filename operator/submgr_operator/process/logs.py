@@ -27,9 +27,7 @@ class JsonFormatter(logging.Formatter):
 
 def _not_the_clients_fault(record: logging.LogRecord) -> bool:
     """aiohttp answers malformed HTTP with a 400, and would also log a traceback each time."""
-    malformed = record.exc_info is not None and isinstance(
-        record.exc_info[1], HttpProcessingError | RequestPayloadError
-    )
+    malformed = isinstance(record.exc_info[1] if record.exc_info else None, HttpProcessingError | RequestPayloadError)
     if malformed:
         problems.report("http_request", "refused a request that is not valid HTTP")
     return not malformed
