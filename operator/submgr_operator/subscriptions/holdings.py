@@ -13,6 +13,10 @@ from submgr_operator.subscriptions.quotas import Quotas
 _NO_FREE_ID = Failure(Reason.NO_FREE_ID, "all instance ids are in use")
 
 
+def _nothing() -> None:
+    pass
+
+
 @dataclass(slots=True)
 class Slot:
     entry: Entry
@@ -140,7 +144,8 @@ class Holdings:
         """No record names the ids any more."""
         for member in [*self.members(), *self._reserved.values()]:
             self.engine.drop(member)
-        self.slots, self.leaving, self._reserved = {}, [], {}
+        self.slots, self.leaving, self.buried, self._reserved = {}, [], [], {}
+        self.changed = _nothing  # a cycle with the owner would wait for a full collection, and those are rare
         self.count("")
 
     def count(self, xapp: str) -> None:
