@@ -1,7 +1,8 @@
 FROM python:3.12-slim AS build
 WORKDIR /src
 COPY . .
-RUN python -m venv --without-pip /opt/submgr && pip --python /opt/submgr/bin/python install --no-cache-dir .
+RUN python -m venv --without-pip /opt/submgr && pip --python /opt/submgr/bin/python install --no-cache-dir \
+    --constraint constraints.txt .
 
 FROM python:3.12-slim
 COPY --from=build /opt/submgr /opt/submgr
