@@ -5,6 +5,7 @@ import fcntl
 import http.client
 import json
 import os
+import re
 import shutil
 import ssl
 import subprocess
@@ -81,6 +82,11 @@ class Cluster:
             connection.close()
         is_json = text and "json" in response.getheader("Content-Type", "")
         return response.status, json.loads(text) if is_json else text
+
+    def writes(self, *plurals: str, verbs: str = "POST|PUT|PATCH|APPLY|DELETE") -> int:
+        """How many write requests these resources have had, by the API server's own count."""
+        pattern = rf'^apiserver_request_total{{.*resource="(?:{"|".join(plurals)})".*verb="(?:{verbs})".* (\S+)$'
+        return round(sum(map(float, re.findall(pattern, self.request("GET", "/metrics")[1], re.MULTILINE))))
 
     def kubectl(
         self, *args: str | Path, input: str | None = None, check: bool = True

@@ -2,12 +2,10 @@
 
 import asyncio
 import os
-import re
 import statistics
 import sys
 import time
 from collections.abc import Awaitable, Callable
-from pathlib import Path
 from typing import Any
 
 import aiohttp
@@ -18,6 +16,7 @@ from submgr_lab import LabError
 from submgr_lab.cluster import ControlPlane
 from submgr_lab.files import shipped
 from submgr_lab.operator import Operator
+from submgr_lab.process import cpu_seconds, resident_bytes
 from submgr_lab.redis import RedisServer
 from submgr_lab.ric import Ric
 from submgr_lab.ric.assembly import node_name
@@ -58,22 +57,20 @@ class _Run:
             async with self._http.delete(f"{self._operator.rest_url}/ric/v1/subscriptions/none"):
                 waits.append(1000 * (time.monotonic() - asked))
             await asyncio.sleep(0.2)
-        memory = re.findall(r"VmRSS:\s*(\d+)", Path(f"/proc/{self._operator.pid}/status").read_text())[0]
         used = (
             f"{who} {seconds - before.get((who, pid), 0):.1f}"
             for (who, pid), seconds in self._processor_seconds().items()
         )
         print(
             f"{title}: {time.monotonic() - began:.1f} s at load {os.getloadavg()[0]:.1f}, "
-            f"{int(memory) / 1024:.0f} MB\n"
+            f"{resident_bytes(self._operator.pid) / 1e6:.0f} MB\n"
             f"    REST median {statistics.median(waits):.0f} ms, worst {max(waits):.0f} ms; "
             f"CPU seconds: {', '.join(used)}"
         )
 
     def _processor_seconds(self) -> dict[tuple[str, int], float]:
         pids = {"operator": self._operator.pid, "API server": self._cluster.api_server_pid, "simulator": os.getpid()}
-        stats = {key: Path(f"/proc/{key[1]}/stat").read_text().rpartition(")")[2].split() for key in pids.items()}
-        return {key: (int(stat[11]) + int(stat[12])) / os.sysconf("SC_CLK_TCK") for key, stat in stats.items()}
+        return {(who, pid): cpu_seconds(pid) for who, pid in pids.items()}
 
     async def measure(self, nodes: int) -> None:
         ric = self._ric

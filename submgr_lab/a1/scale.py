@@ -4,7 +4,6 @@ import argparse
 import asyncio
 import json
 import os
-import re
 import time
 from contextlib import AsyncExitStack
 from pathlib import Path
@@ -93,10 +92,8 @@ def _ric_writes(rics: dict[str, NearRtRic]) -> int:
 
 
 def _api_writes(cluster: Cluster) -> int:
-    """By the API server's own count: our kinds, Events and Secrets. The Lease is renewed whatever happens."""
-    resources, verbs = "a1policies|a1services|nearrtrics|events|secrets", "POST|PUT|PATCH|APPLY|DELETE"
-    pattern = rf'^apiserver_request_total\{{.*resource="(?:{resources})".*verb="(?:{verbs})".* (\S+)$'
-    return round(sum(map(float, re.findall(pattern, cluster.request("GET", "/metrics")[1], re.MULTILINE))))
+    """All but the Lease, which is renewed whatever happens."""
+    return cluster.writes("a1policies", "a1services", "nearrtrics", "events", "secrets")
 
 
 if __name__ == "__main__":

@@ -2,7 +2,6 @@
 
 import asyncio
 import re
-import ssl
 import time
 from collections.abc import Awaitable, Callable
 from typing import Any
@@ -16,24 +15,19 @@ from submgr_lab.cluster import Cluster
 
 Json = dict[str, Any]
 _API = "/apis/submgr.ricplt/v1"
-_WRITES = re.compile(
-    r'^apiserver_request_total\{[^}]*resource="(?:e2subscriptions|e2nodes|configmaps|events)"'
-    r'[^}]*verb="(?:POST|PUT|PATCH|DELETE)"[^}]*\} (\S+)',
-    re.MULTILINE,
-)
 
 
 class Bare:
-    def __init__(self, cluster: Cluster, tls: ssl.SSLContext, namespace: str) -> None:
+    def __init__(self, cluster: Cluster, namespace: str) -> None:
+        self._cluster = cluster
         self._path = f"{_API}/namespaces/{namespace}/e2subscriptions"
         headers = {"Content-Type": "application/json", "Accept-Encoding": "identity"}
-        connector = aiohttp.TCPConnector(ssl=tls, limit=0)
+        connector = aiohttp.TCPConnector(ssl=cluster.tls, limit=0)
         self.http = aiohttp.ClientSession(cluster.server, connector=connector, headers=headers)
 
     async def writes(self) -> int:
-        """By the API server's own count. The Lease's renewals are not among them."""
-        async with self.http.get("/metrics") as response:
-            return sum(int(float(count)) for count in _WRITES.findall(await response.text()))
+        """All but the Lease's renewals."""
+        return await asyncio.to_thread(self._cluster.writes, "e2subscriptions", "e2nodes", "configmaps", "events")
 
     async def list_seconds(self) -> float:
         started = time.perf_counter()

@@ -65,7 +65,7 @@ async def rig(peer: str | None = None) -> AsyncIterator[Rig]:
             operator, store_pids = Operator(cluster, ric), (cluster.api_server_pid, cluster.etcd_pid)
             stack.callback(operator.kill)
             await operator.start()
-            rest_port, pid, bare = operator.rest_port, operator.pid, Bare(cluster, cluster.tls, operator.namespace)
+            rest_port, pid, bare = operator.rest_port, operator.pid, Bare(cluster, operator.namespace)
             stack.push_async_callback(bare.http.close)
 
             async def nodes_mirrored() -> bool:

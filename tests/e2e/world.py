@@ -1,7 +1,6 @@
 """What an end-to-end story works with: a real API server, the operator as a process, and a simulated RIC."""
 
 import asyncio
-import re
 from contextlib import AsyncExitStack
 
 import aiohttp
@@ -160,9 +159,7 @@ class World:
 
     async def writes(self, plural="e2subscriptions"):
         """Write requests by the API server's own count, except the story's applies and deletes."""
-        text = (await self.request("GET", "/metrics"))[1]
-        pattern = rf'^apiserver_request_total{{[^}}]*resource="{plural}"[^}}]*verb="(?:POST|PUT|PATCH)"[^}}]*}} (\d+)'
-        return sum(map(int, re.findall(pattern, text, re.MULTILINE)))
+        return await asyncio.to_thread(self.cluster.writes, plural, verbs="POST|PUT|PATCH")
 
     async def nothing_left(self):
         rtmgr = self.ric.rtmgr
