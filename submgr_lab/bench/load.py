@@ -44,16 +44,25 @@ class _Messages(asyncio.Protocol):
 
 
 class Caller(_Messages):
-    """One connection, with one request under way at a time."""
+    """One request at a time. It keeps its connection unless the server closes it, as the Go submgr does."""
 
-    def __init__(self, number: int) -> None:
+    def __init__(self, number: int, port: int) -> None:
         super().__init__()
         self.number = number
+        self._port = port
+        self._connected = False
         self._missing = 0
         self._done = asyncio.get_running_loop().create_future()
 
     def received(self, message: bytes) -> None:
+        if b"Connection: close" in message:
+            self.close()
         self.count(message, ok=message.startswith(b"HTTP/1.1 201"))
+
+    def close(self) -> None:
+        if self._connected:
+            self._connected = False
+            self.transport.abort()
 
     def count(self, message: bytes, ok: bool) -> None:
         self._missing -= 1
@@ -69,6 +78,9 @@ class Caller(_Messages):
         )
         body = f'{{"ClientEndpoint":{endpoint},"Meid":"{node}","RANFunctionID":2,"SubscriptionDetails":[{details}]}}'
         head = "POST /ric/v1/subscriptions HTTP/1.1\r\nHost: submgr\r\nContent-Type: application/json\r\n"
+        if not self._connected:
+            await asyncio.get_running_loop().create_connection(lambda: self, "127.0.0.1", self._port)
+            self._connected = True
         self._missing, self._done = 1 + items * notified, asyncio.get_running_loop().create_future()
         self.transport.write(f"{head}Content-Length: {len(body)}\r\n\r\n{body}".encode())
         return cast(str | None, await self._done)
@@ -103,15 +115,14 @@ class Load:
     async def __aexit__(self, *_: object) -> None:
         self._server.close()
         for caller in self._callers.values():
-            caller.transport.abort()
+            caller.close()
 
     def endpoint_with(self, http_port: int) -> str:
         return f'{{"Host":"127.0.0.1","HTTPPort":{http_port},"RMRPort":{self._rmr_port}}}'
 
-    async def caller(self) -> Caller:
+    def caller(self) -> Caller:
         number = next(self._numbers)
-        caller = self._callers[number] = Caller(number)
-        await asyncio.get_running_loop().create_connection(lambda: caller, "127.0.0.1", self._rest_port)
+        caller = self._callers[number] = Caller(number, self._rest_port)
         return caller
 
     async def run(self, requests: int, at_once: int, items: int = 1) -> list[tuple[float, float]]:
@@ -119,13 +130,13 @@ class Load:
         times, left = [], iter(range(requests))
 
         async def work() -> None:
-            caller = await self.caller()
+            caller = self.caller()
             for _ in left:
                 started = time.perf_counter()
                 if failure := await caller.subscribe(next(self._nodes), self.endpoint, items):
                     raise LabError(f"a set-up failed:\n{failure}")
                 times.append((started, time.perf_counter()))
-            self._callers.pop(caller.number).transport.abort()
+            self._callers.pop(caller.number).close()
 
         try:
             async with asyncio.timeout(60 + requests * items / 20):

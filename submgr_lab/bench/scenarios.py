@@ -139,14 +139,14 @@ async def _trouble(rig: Rig) -> None:
     """Ten silent nodes that always have a request waiting, and ten xApps that take a notification and never answer."""
 
     async def ask_silent(node: str) -> None:
-        caller = await rig.load.caller()
+        caller = rig.load.caller()
         while True:
             await caller.subscribe(node, rig.load.endpoint, 1)
 
     async def ask_and_hang(node: str) -> None:
         deaf = await asyncio.get_running_loop().create_server(asyncio.Protocol, "127.0.0.1", 0)
         with contextlib.closing(deaf):
-            caller, endpoint = await rig.load.caller(), rig.load.endpoint_with(deaf.sockets[0].getsockname()[1])
+            caller, endpoint = rig.load.caller(), rig.load.endpoint_with(deaf.sockets[0].getsockname()[1])
             while True:
                 await caller.subscribe(node, endpoint, 1, notified=False)
                 await asyncio.sleep(5)
