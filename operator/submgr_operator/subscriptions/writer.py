@@ -66,8 +66,10 @@ class StatusWriter:
         return None
 
     def _patience(self, pace: Pace) -> float:
-        since = self._waiting.setdefault(pace, now())
-        return 0.0 if self._context.draining else since + pace.value - now()
+        # Behind our own backlog of route calls, writing each resource's stage would only make the backlog longer.
+        backlog = min(self._context.engine.routing.queued / 100, 9.0) if pace is Pace.STAGE else 0.0
+        due = self._waiting.setdefault(pace, now() + pace.value + backlog)
+        return 0.0 if self._context.draining else due - now()
 
     def _announce(self, stored: Stored, previous: Json, current: Json) -> None:
         for reason, message in sorted(complaints(current) - complaints(previous)):
