@@ -19,6 +19,8 @@ _API = "/apis/submgr.ricplt/v1"
 
 class Bare:
     def __init__(self, cluster: Cluster, namespace: str) -> None:
+        self.create_seconds: list[float] = []
+        """How long each create of `two_writes` took."""
         self._cluster = cluster
         self._path = f"{_API}/namespaces/{namespace}/e2subscriptions"
         headers = {"Content-Type": "application/json", "Accept-Encoding": "identity"}
@@ -41,9 +43,11 @@ class Bare:
         head = {"apiVersion": sample["apiVersion"], "kind": sample["kind"]}
 
         async def set_up(name: str) -> None:
+            started = time.perf_counter()
             created = await self._call(
                 "POST", self._path, {**head, "metadata": {"name": name, **kept}, "spec": sample["spec"]}
             )
+            self.create_seconds.append(time.perf_counter() - started)
             metadata = {"name": name, "resourceVersion": created["metadata"]["resourceVersion"]}
             await self._call(
                 "PUT", f"{self._path}/{name}/status", {**head, "metadata": metadata, "status": sample["status"]}

@@ -43,6 +43,7 @@ def rows(sizes: Sizes) -> list[Row]:
     return [
         plain("POST to notification, median, ms", "median", 1),
         at_most(ratio("... times the peer's", "median", "peer median"), 1.4),
+        plain("... the floor: one bare create, ms", "create", 1),
         plain("POST to notification, p99, ms", "p99", 1),
         at_most(ratio("... times the peer's", "p99", "peer p99"), 2),
         at_most(

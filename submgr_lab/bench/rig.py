@@ -79,8 +79,10 @@ async def rig(peer: str | None = None) -> AsyncIterator[Rig]:
 
 
 async def _start_peer(command: str, ric: Ric, stack: AsyncExitStack) -> Child:
-    if taken := [port for port in _PEER_PORTS if not is_free(port)]:
-        raise LabError(f"the Go submgr has fixed ports, and {taken} are in use")
+    try:  # librmr's ports stay taken for a minute after its last run
+        await until(lambda: all(map(is_free, _PEER_PORTS)), 65)
+    except TimeoutError:
+        raise LabError(f"the Go submgr needs the ports {_PEER_PORTS}, and not all are free") from None
     directory = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="submgr-peer-")))
     replica, config, seed = ric.submgr.add("127.0.0.1"), directory / "submgr-config.yaml", directory / "empty.rt"
     config.write_text(yaml.safe_dump(ric.submgr_config(replica)))
@@ -92,11 +94,12 @@ async def _start_peer(command: str, ric: Ric, stack: AsyncExitStack) -> Child:
     async def serving() -> bool:
         child.check()
         try:
-            async with aiohttp.request("GET", f"http://127.0.0.1:{_PEER_PORTS[0]}/ric/v1/subscriptions") as response:
-                return response.status == 200 and not is_free(replica.control_port)
+            async with aiohttp.request("GET", f"http://127.0.0.1:{_PEER_PORTS[1]}/ric/v1/health/ready") as response:
+                return response.status == 200
         except aiohttp.ClientError:
             return False
 
     await until(serving, 60, "the peer to serve")
     ric.rtmgr.push()
+    await asyncio.sleep(2)  # it polls for RMR once a second, shows no sign of having found it, and crashes before that
     return child

@@ -45,7 +45,12 @@ async def latency(rig: Rig, sizes: Sizes) -> Figures:
     with contextlib.suppress(asyncio.CancelledError):
         await trouble
     p99 = statistics.quantiles(calm, n=100)[-1]
-    return Figures({"median": statistics.median(calm), "p99": p99, "disturbed": statistics.median(disturbed)})
+    figures = Figures({"median": statistics.median(calm), "p99": p99, "disturbed": statistics.median(disturbed)})
+    if rig.operator and rig.bare:
+        await rig.operator.stop()
+        await rig.bare.two_writes(sizes.samples, 1)
+        figures.values["create"] = 1000 * statistics.median(rig.bare.create_seconds)
+    return figures
 
 
 async def rate(rig: Rig, sizes: Sizes) -> Figures:
