@@ -39,7 +39,7 @@ class World(logging.Handler):
 
     async def run(self):
         users, pace = Users(self), self.random.choice([0.02, 0.5, 2])
-        self._start()
+        self.start()
         for _ in range(self.random.randint(5, 25)):
             await asyncio.sleep(self.random.expovariate(1 / pace))
             users.act()
@@ -65,7 +65,7 @@ class World(logging.Handler):
             self.note("kill")
             self.process.die()
             self.process = self.records.watcher = None
-            self.later(self.random.uniform(0.1, 3), self._start)
+            self.later(self.random.uniform(0.1, 3), self.start)
 
     def protect(self, key):
         """With the finalizer gone only memory knows the ids, so the process gets time to put that right."""
@@ -104,7 +104,7 @@ class World(logging.Handler):
     def emit(self, record):
         self.wrong(f"the operator logged an error: {self.format(record)}")
 
-    def _start(self):
+    def start(self):
         self.note("start")
         self.process = Process(self)
 

@@ -1,12 +1,16 @@
 """Hundreds of seeds of the simulation, and proof that it notices when a safeguard is taken away."""
 
+import asyncio
+
 import pytest
 
 from submgr_core.subscriptions import planner
 from submgr_core.subscriptions.model import OnNode
+from submgr_operator.facade.submissions import xapp_spec
 from submgr_operator.subscriptions import recovery
 from submgr_operator.subscriptions.holdings import Holdings
-from tests.simulation.world import simulate
+from tests.simulation.users import XAPPS, Users
+from tests.simulation.world import FAULTS, World, settings, simulate
 
 
 def caught(*kinds):
@@ -27,6 +31,30 @@ def test_seeds_that_have_exposed_a_fault_are_clean(seed):
 def test_a_seed_replays_exactly():
     first, again = (str(simulate(7).trace) for _ in range(2))
     assert first == again != str(simulate(8).trace)
+
+
+def test_seconds_behind_other_route_calls_cost_no_third_write(monkeypatch):
+    def item(request, number):
+        actions = [{"id": 1, "type": "report", "definition": {"hex": bytes([request, number]).hex()}}]
+        return {"id": number, "xappEventInstanceId": number, "eventTrigger": {"hex": "00"}, "actions": actions}
+
+    async def burst(world):
+        world.rates, world.settings = dict.fromkeys(FAULTS, 0), settings(1000, 3, False)
+        world.latency = lambda: 0.002
+        world.start()
+        await asyncio.sleep(1)
+        for request in range(64):
+            items = [item(request, number) for number in range(1, 11)]
+            Users(world).post({"node": "gnb_a", "ranFunctionId": 2, "xapp": xapp_spec(XAPPS[0]), "items": items})
+        await asyncio.sleep(20)
+        world.process.die()
+        await asyncio.sleep(1)
+
+    monkeypatch.setattr(World, "run", burst)
+    world = simulate(1)
+    writes = [time for time, what, *_ in world.trace if what in ("create", "patch", "status")]
+    assert (len(world.nodes[0].running), len(writes)) == (640, 128)
+    assert writes[-1] - writes[0] > 2
 
 
 def test_without_the_write_ahead_subscriptions_leak(monkeypatch):
