@@ -15,12 +15,11 @@ from submgr_lab.cluster import Cluster
 
 Json = dict[str, Any]
 _API = "/apis/submgr.ricplt/v1"
+_HEAD = {"apiVersion": "submgr.ricplt/v1", "kind": "E2Subscription"}
 
 
 class Bare:
     def __init__(self, cluster: Cluster, namespace: str) -> None:
-        self.create_seconds: list[float] = []
-        """How long each create of `two_writes` took."""
         self._cluster = cluster
         self._path = f"{_API}/namespaces/{namespace}/e2subscriptions"
         headers = {"Content-Type": "application/json", "Accept-Encoding": "identity"}
@@ -38,22 +37,24 @@ class Bare:
 
     async def two_writes(self, count: int, at_once: int) -> float:
         """Set-ups a second for a client that only creates, and writes the status of, what the operator has stored."""
-        sample = (await self._call("GET", f"{self._path}?limit=1&labelSelector=submgr.ricplt/via"))["items"][0]
-        kept = {name: sample["metadata"][name] for name in ("labels", "annotations", "finalizers")}
-        head = {"apiVersion": sample["apiVersion"], "kind": sample["kind"]}
+        sample = await self._sample()
 
         async def set_up(name: str) -> None:
-            started = time.perf_counter()
-            created = await self._call(
-                "POST", self._path, {**head, "metadata": {"name": name, **kept}, "spec": sample["spec"]}
-            )
-            self.create_seconds.append(time.perf_counter() - started)
-            metadata = {"name": name, "resourceVersion": created["metadata"]["resourceVersion"]}
-            await self._call(
-                "PUT", f"{self._path}/{name}/status", {**head, "metadata": metadata, "status": sample["status"]}
-            )
+            await self._write_status(sample, await self._create(sample, name))
 
         return await _rate(set_up, "floor", count, at_once)
+
+    async def one_at_a_time(self, count: int, pause: float) -> list[float]:
+        """Seconds for each create and a pause after it. As in the operator, no one waits for the status write."""
+        sample, seconds = await self._sample(), []
+        async with asyncio.TaskGroup() as statuses:
+            for number in range(count):
+                started = time.perf_counter()
+                created = await self._create(sample, f"floor-{number}")
+                await asyncio.sleep(pause)
+                seconds.append(time.perf_counter() - started)
+                statuses.create_task(self._write_status(sample, created))
+        return seconds
 
     async def apply(self, count: int, at_once: int, nodes: list[str], xapp: Json) -> float:
         """Set-ups a second for resources that are created and then watched until they are Ready."""
@@ -73,13 +74,7 @@ class Bare:
             node = nodes[int(name.rpartition("-")[2]) % len(nodes)]
             spec = {"node": node, "ranFunctionId": 2, "xapp": xapp, "items": [item]}
             ready = waiting[name.encode()] = asyncio.get_running_loop().create_future()
-            body = {
-                "apiVersion": "submgr.ricplt/v1",
-                "kind": "E2Subscription",
-                "metadata": {"name": name},
-                "spec": spec,
-            }
-            await self._call("POST", self._path, body)
+            await self._call("POST", self._path, {**_HEAD, "metadata": {"name": name}, "spec": spec})
             await asyncio.wait_for(ready, 60)
 
         watching = asyncio.create_task(watch())
@@ -87,6 +82,21 @@ class Bare:
             return await _rate(set_up, "applied", count, at_once)
         finally:
             watching.cancel()
+
+    async def _sample(self) -> Json:
+        sample: Json = (await self._call("GET", f"{self._path}?limit=1&labelSelector=submgr.ricplt/via"))["items"][0]
+        return sample
+
+    async def _create(self, sample: Json, name: str) -> Json:
+        kept = {key: sample["metadata"][key] for key in ("labels", "annotations", "finalizers")}
+        return await self._call(
+            "POST", self._path, {**_HEAD, "metadata": {"name": name, **kept}, "spec": sample["spec"]}
+        )
+
+    async def _write_status(self, sample: Json, created: Json) -> None:
+        metadata = {key: created["metadata"][key] for key in ("name", "resourceVersion")}
+        body = {**_HEAD, "metadata": metadata, "status": sample["status"]}
+        await self._call("PUT", f"{self._path}/{metadata['name']}/status", body)
 
     async def _call(self, method: str, path: str, body: Json | None = None) -> Json:
         async with self.http.request(method, path, data=body and orjson.dumps(body)) as response:

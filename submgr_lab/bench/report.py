@@ -43,7 +43,8 @@ def rows(sizes: Sizes) -> list[Row]:
     return [
         plain("POST to notification, median, ms", "median", 1),
         at_most(ratio("... times the peer's", "median", "peer median"), 1.4),
-        plain("... the floor: one bare create, ms", "create", 1),
+        plain("... the floor: a bare create and a pause of 12 ms", "floor median", 1),
+        ratio("... the floor, times the peer's", "floor median", "peer median"),
         plain("POST to notification, p99, ms", "p99", 1),
         at_most(ratio("... times the peer's", "p99", "peer p99"), 2),
         at_most(

@@ -11,6 +11,7 @@ from submgr_lab.bench.rig import NODES, Rig
 from submgr_lab.process import cpu_seconds, resident_bytes
 
 AT_ONCE = 64
+ROUTE_SECONDS, NODE_SECONDS = 0.002, 0.010
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,9 @@ class Figures:
 
 async def latency(rig: Rig, sizes: Sizes) -> Figures:
     """One request at a time, with a node that takes 10 ms and an rtmgr that takes 2; then again beside trouble."""
-    rig.ric.rtmgr.delay = 0.002
+    rig.ric.rtmgr.delay = ROUTE_SECONDS
     for node in rig.ric.nodes:
-        node.script.delay = 0.010
+        node.script.delay = NODE_SECONDS
     await rig.load.run(NODES, 1)
     calm = await _milliseconds(rig, sizes.samples)
     trouble = asyncio.create_task(_trouble(rig))
@@ -48,8 +49,8 @@ async def latency(rig: Rig, sizes: Sizes) -> Figures:
     figures = Figures({"median": statistics.median(calm), "p99": p99, "disturbed": statistics.median(disturbed)})
     if rig.operator and rig.bare:
         await rig.operator.stop()
-        await rig.bare.two_writes(sizes.samples, 1)
-        figures.values["create"] = 1000 * statistics.median(rig.bare.create_seconds)
+        bare = await rig.bare.one_at_a_time(sizes.samples, ROUTE_SECONDS + NODE_SECONDS)
+        figures.values["floor median"] = 1000 * statistics.median(bare)
     return figures
 
 
