@@ -74,6 +74,7 @@ def rows(sizes: Sizes) -> list[Row]:
         at_most(
             Row("... the start's extra time, times that", lambda v: (v["start"] - v["start empty"]) / v["list"], 2), 3
         ),
+        Row("CPU stolen by the machine's host, % in the worst scenario", _stolen),
     ]
 
 
@@ -138,6 +139,12 @@ class Report:
         axes.set(xlabel="E2 subscriptions held", ylabel="E2 subscriptions set up a second", ylim=(0, None))
         axes.legend(fontsize="small")
         figure.savefig(path, dpi=110)
+
+
+def _stolen(values: Values) -> float:
+    if stolen := [value for name, value in values.items() if name.endswith(" stolen") and not name.startswith("peer ")]:
+        return max(stolen)
+    raise KeyError
 
 
 def _figures(row: Row, runs: list[Values]) -> list[float]:

@@ -28,10 +28,18 @@ async def run(only: list[str], peer: str | None, repeats: int, sizes: Sizes, dir
         for number, (repeat, name, who) in enumerate(plan, 1):
             progress.update(task, description=f"{name}, {who}")
             async with rig(subjects[who]) as ready:
+                before = _ticks()
                 figures = await SCENARIOS[name](ready, sizes)
+                spent = [after - earlier for after, earlier in zip(_ticks(), before, strict=True)]
+            figures.values[f"{name} stolen"] = 100 * spent[-1] / sum(spent)
             report.add(who, repeat, figures)
             report.write(directory)  # a run that is cut short keeps what it has
             shown = ", ".join(f"{key} {value:.4g}" for key, value in figures.values.items())
             progress.console.print(f"{number}/{len(plan)} {name}, {who}: {shown}", soft_wrap=True)
             progress.advance(task)
     print(f"{report.table()}\nThe table, the JSON and the plot are in {directory}")
+
+
+def _ticks() -> list[int]:
+    """The machine's CPU time by kind. The last is what the host of a virtual machine gave to others."""
+    return [int(ticks) for ticks in Path("/proc/stat").read_text().split()[1:9]]
