@@ -40,6 +40,7 @@ from submgr_operator.resources import e2_node, e2_subscription, e2_subscription_
 from submgr_operator.settings import Settings
 from submgr_operator.subscriptions.controller import Controller
 from submgr_operator.subscriptions.store import KubeStore, Stored
+from submgr_operator.subscriptions.vanished import Settled, bury_vanished
 
 _NODE_STATE_PATIENCE = 3.0
 
@@ -163,6 +164,7 @@ class Service:
             term.callback(self._end_term, controller, legacy)
             self._subscriptions.listeners.append(controller.on_change)
             await self._start(controller)
+            term.enter_context(closing(Settled(self._subscriptions, self._replica.lease, controller)))
             self._rest.submissions, self._metrics.controller = submissions, controller
             self._replica.serving()
             children = Children(self._api, self._subscriptions, controller)
@@ -183,6 +185,7 @@ class Service:
                 await asyncio.sleep(0.01)
         while True:
             try:
+                await bury_vanished(self._subscriptions, self._replica.lease, self._store)
                 await controller.start()
                 break
             except ApiError:

@@ -2,6 +2,8 @@
 
 import asyncio
 import json
+import os
+import signal
 from itertools import pairwise
 
 from submgr_lab.ric import until
@@ -152,6 +154,45 @@ async def test_a_removed_finalizer_comes_back_and_a_forced_delete_still_cleans_u
     await until(world.tombstones)
     node.heal()
     await world.nothing_left()
+
+
+async def test_a_resource_that_vanishes_unrecorded_is_cleaned_up_by_the_next_leader(own_world):
+    world = await own_world()
+    node, xapp, home = await world.node(), await world.ric.xapp(), world.operator.namespace
+    kept, seen, unseen = [await world.subscribe(f"n{one}", node, xapp, item(definition=f"0{one}")) for one in range(3)]
+    renewals = set()
+
+    async def renewed_twice():
+        _, lease = await world.request("GET", f"/apis/coordination.k8s.io/v1/namespaces/{home}/leases/submgr")
+        renewals.add(lease["spec"]["renewTime"])
+        return len(renewals) > 2
+
+    async def overtake_finalizer(name):
+        """What the watch shows of a delete that began before the finalizer was stored: no deletionTimestamp."""
+        await world.request("PATCH", world.path(name), {"metadata": {"finalizers": None}})
+        await world.request("DELETE", world.path(name))
+
+    await until(renewed_twice)
+    quotas, hard = f"/api/v1/namespaces/{home}/resourcequotas", {"hard": {"configmaps": "0"}}
+    await world.request("POST", quotas, {"metadata": {"name": "no-tombstones"}, "spec": hard})
+    await world.request("PATCH", f"{quotas}/no-tombstones/status", {"status": hard | {"used": hard["hard"]}})
+    node.script.silent = True
+    os.kill(world.operator.pid, signal.SIGSTOP)
+    await overtake_finalizer("n1")
+    os.kill(world.operator.pid, signal.SIGCONT)
+    await until(lambda: "exceeded quota" in world.operator.log())
+    renewals.clear()
+    await until(renewed_twice)
+    world.operator.kill()
+    await overtake_finalizer("n2")
+    await world.request("DELETE", f"{quotas}/no-tombstones")
+    node.heal()
+    assert set(node.subscriptions) == {kept, seen, unseen} and not await world.tombstones()
+
+    await world.operator.start()
+    await until(lambda: set(node.subscriptions) == set(world.ric.rtmgr.entries) == {kept})
+    assert ("delete", kept) not in traffic(node)
+    await world.tidy()
 
 
 async def test_kubectl_replace_drops_the_claim_and_loses_nothing(world, node, xapp):

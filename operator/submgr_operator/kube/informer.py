@@ -1,6 +1,7 @@
 """A cache of one kind, kept current by list and watch."""
 
 import asyncio
+import contextlib
 import math
 import time
 from collections.abc import Callable
@@ -17,6 +18,7 @@ T = TypeVar("T")
 
 _STEADY = 5.0  # a watch that breaks sooner counts as one more failure in a row
 _SILENCE = 120.0  # a healthy watch gets a bookmark about every minute
+_REPLAY_SILENCE = 0.3  # nothing marks the end of a watch's history, but the server sends it all at once
 
 
 def trimmed(obj: Json) -> Json:
@@ -36,11 +38,12 @@ class Informer(Generic[T]):
         self.listeners: list[Callable[[Key], None]] = []
         self.write_listeners: list[Callable[[Key], None]] = []
         """These get the key of each change that came through `remember`."""
+        self.position = 0
+        """The resource version up to which the cache is complete."""
         self._api = api
         self._parse = parse
         self._path = kind.path(namespace)
         self._versions: dict[Key, int] = {}
-        self._position = 0
         self._written: set[Key] | None = None
         self._listed_at = -math.inf
         self._wanted_since = -math.inf
@@ -62,7 +65,7 @@ class Informer(Generic[T]):
         version = int(obj["metadata"]["resourceVersion"])
         if self._written is not None:
             self._written.add(key_of(obj))
-        if version > max(self._position, self._versions.get(key_of(obj), 0)):
+        if version > max(self.position, self._versions.get(key_of(obj), 0)):
             self._versions[key_of(obj)] = version
             self.items[key_of(obj)] = self._parse(obj)
             for listener in self.write_listeners:
@@ -76,6 +79,28 @@ class Informer(Generic[T]):
         while self._listed_at < moment:
             self._listed.clear()
             await self._listed.wait()
+
+    async def deleted_since(self, version: int) -> list[T]:
+        """The last state of each object deleted since then. Raises ApiError, with 410 if the server has forgotten."""
+        deleted: list[T] = []
+        clock = asyncio.get_running_loop().time
+
+        def wait_for_more() -> None:
+            if not patience.expired():
+                patience.reschedule(clock() + _REPLAY_SILENCE * (version < self.position))
+
+        def on_event(event: Json) -> None:
+            nonlocal version
+            version = int(event["object"]["metadata"]["resourceVersion"])
+            if event["type"] == "DELETED":
+                deleted.append(self._parse(event["object"]))
+            wait_for_more()
+
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_STEADY) as patience:
+                if version < self.position:  # a version from another cluster may be far ahead
+                    await self._stream(version, on_event, wait_for_more)
+        return deleted
 
     async def run(self) -> None:
         failures = 0
@@ -107,8 +132,8 @@ class Informer(Generic[T]):
                         changed[key] = (version, self._parse(obj))
         finally:
             self._written = None
-        self._position = int(page["metadata"]["resourceVersion"])
-        newer = {key for key in written if self._versions.get(key, 0) > self._position}
+        self.position = int(page["metadata"]["resourceVersion"])
+        newer = {key for key in written if self._versions.get(key, 0) > self.position}
         for key in self.items.keys() - seen - newer:
             self._change(key, None)
         for key, entry in changed.items():
@@ -118,30 +143,33 @@ class Informer(Generic[T]):
         self._listed.set()
 
     async def _watch(self) -> None:
-        query = {"watch": "1", "allowWatchBookmarks": "1", "resourceVersion": str(self._position)}
-        limit = aiohttp.ClientTimeout(total=None, connect=5, sock_read=_SILENCE)
         try:
-            async with (
-                asyncio.timeout(None) as self._interrupt,
-                self._api.open("GET", self._path, None, query, limit) as response,
-            ):
-                rest = b""
-                async for chunk in response.content.iter_any():
-                    self._active_at = time.monotonic()
-                    *lines, rest = (rest + chunk).split(b"\n")
-                    for line in lines:
-                        self._on_event(orjson.loads(line))
+            async with asyncio.timeout(None) as self._interrupt:
+                await self._stream(self.position, self._on_event)
             await asyncio.sleep(0.05)  # a server that is shutting down ends every watch at once
         except TimeoutError:
             pass  # interrupted by read_since
         finally:
             self._interrupt = None
 
+    async def _stream(
+        self, version: int, on_event: Callable[[Json], None], on_open: Callable[[], None] = lambda: None
+    ) -> None:
+        query = {"watch": "1", "allowWatchBookmarks": "1", "resourceVersion": str(version)}
+        limit = aiohttp.ClientTimeout(total=None, connect=5, sock_read=_SILENCE)
+        async with self._api.open("GET", self._path, None, query, limit) as response:
+            on_open()
+            rest = b""
+            async for chunk in response.content.iter_any():
+                *lines, rest = (rest + chunk).split(b"\n")
+                for event in map(orjson.loads, lines):
+                    if event["type"] == "ERROR":
+                        raise ApiError(event["object"].get("code", 0), event["object"].get("message", ""))
+                    on_event(event)
+
     def _on_event(self, event: Json) -> None:
-        obj = event["object"]
-        if event["type"] == "ERROR":
-            raise ApiError(obj.get("code", 0), obj.get("message", ""))
-        version = self._position = int(obj["metadata"]["resourceVersion"])
+        obj, self._active_at = event["object"], time.monotonic()
+        version = self.position = int(obj["metadata"]["resourceVersion"])
         if event["type"] == "BOOKMARK":
             return
         known = self._versions.get(key_of(obj), 0)

@@ -6,6 +6,7 @@ import contextlib
 import logging
 import math
 import time
+from collections.abc import Callable
 from datetime import UTC, datetime
 
 from submgr_operator.kube.api import Api, ApiError, Json, Kind
@@ -22,6 +23,8 @@ _LOOK_EVERY = 0.4
 class Lease:
     def __init__(self, api: Api, namespace: str, name: str, identity: str) -> None:
         self.identity = identity
+        self.annotate: Callable[[], dict[str, str]] = dict
+        """What the holder tells its successor. It goes out with each renewal, and stays until it is replaced."""
         self._api = api
         self._key = (namespace, name)
         self._stored: Json = {}
@@ -31,6 +34,10 @@ class Lease:
     def held(self) -> bool:
         """Asked right before anything is sent, so that a process waking from a long pause says nothing."""
         return time.monotonic() < self._held_until
+
+    @property
+    def annotations(self) -> dict[str, str]:
+        return dict(self._stored.get("metadata", {}).get("annotations") or {})
 
     @property
     def transitions(self) -> int:
@@ -122,6 +129,7 @@ class Lease:
             ("PUT", LEASE.path(*self._key)) if "metadata" in self._stored else ("POST", LEASE.path(self._key[0]))
         )
         body = {**LEASE.new(*self._key), **self._stored, "spec": spec}
+        body["metadata"] = {**body["metadata"], "annotations": self.annotations | self.annotate()}
         self._stored = await self._api.request(method, path, body, timeout=3.0, fenced=False)
         self._unchanged_since = time.monotonic()
         if holder:
