@@ -37,7 +37,14 @@ class RnibSource:
         on_health: Callable[[str | None], None],
         on_removed: Callable[[str], None],
     ) -> None:
-        roster = Roster(on_node, on_removed)
+        reading = asyncio.create_task(self._run(Roster(on_node, on_removed), on_health))
+        try:
+            await asyncio.shield(reading)
+        finally:
+            while reading.cancel():  # redis-py uses wait_for, which on Python 3.11 can swallow a cancellation
+                await asyncio.wait([reading], timeout=0.1)
+
+    async def _run(self, roster: Roster, on_health: Callable[[str | None], None]) -> None:
         clock = asyncio.get_running_loop().time
         while True:
             redis = self._sdl.connect(NAMESPACE)

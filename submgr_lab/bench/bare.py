@@ -75,7 +75,8 @@ class Bare:
             spec = {"node": node, "ranFunctionId": 2, "xapp": xapp, "items": [item]}
             ready = waiting[name.encode()] = asyncio.get_running_loop().create_future()
             await self._call("POST", self._path, {**_HEAD, "metadata": {"name": name}, "spec": spec})
-            await asyncio.wait_for(ready, 60)
+            async with asyncio.timeout(60):
+                await ready
 
         watching = asyncio.create_task(watch())
         try:

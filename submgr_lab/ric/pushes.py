@@ -59,4 +59,5 @@ class Pusher:
                 await self._send("".join(self._routes.update(self.reader, members)))
             else:
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self._wake.wait(), self._table_due - clock())
+                    async with asyncio.timeout(self._table_due - clock()):
+                        await self._wake.wait()

@@ -256,3 +256,14 @@ async def test_e2_manager_is_followed_through_changes_and_an_outage():
         await until(lambda: seen.removed == [odd])
     await runner.cleanup()
     assert len(seen.nodes) == 3
+
+
+async def test_the_redis_source_ends_whenever_it_is_cancelled():
+    with RedisServer() as redis:
+        for turns in range(40):
+            task = asyncio.create_task(RnibSource(SdlConfig.from_env(redis.env)).run(*[lambda _: None] * 3))
+            for _ in range(turns):
+                await asyncio.sleep(0)
+            task.cancel()
+            await until(task.done)
+            assert task.cancelled()
