@@ -87,7 +87,7 @@ class Informer(Generic[T]):
 
         def wait_for_more() -> None:
             if not patience.expired():
-                patience.reschedule(clock() + _REPLAY_SILENCE * (version < self.position))
+                patience.reschedule(clock() + _REPLAY_SILENCE if version < self.position else 0)
 
         def on_event(event: Json) -> None:
             nonlocal version

@@ -12,6 +12,7 @@ from submgr_operator.kube.lease import Lease
 from submgr_operator.subscriptions import annotations
 from submgr_operator.subscriptions.annotations import Claim
 from submgr_operator.subscriptions.controller import Controller
+from submgr_operator.subscriptions.recovery import stamp_of
 from submgr_operator.subscriptions.store import Store, Stored, Tombstone
 
 log = logging.getLogger(__name__)
@@ -20,9 +21,9 @@ SETTLED = f"{GROUP}/settled-version"
 
 async def bury_vanished(informer: Informer[Stored], lease: Lease, store: Store) -> None:
     """Before a term starts. An id that was cleaned up already costs one needless delete. Raises ApiError."""
-    settled = lease.annotations.get(SETTLED, "")
+    settled = stamp_of(lease.annotations.get(SETTLED, ""))
     try:
-        deleted = await informer.deleted_since(int(settled)) if settled.isdecimal() and len(settled) <= 20 else []
+        deleted = await informer.deleted_since(settled) if settled else []
     except ApiError as error:
         if error.status != 410:
             raise
@@ -34,7 +35,9 @@ async def bury_vanished(informer: Informer[Stored], lease: Lease, store: Store) 
         if not stored.deleting and (claim := annotations.load(Claim, stored.claim, stored.key))
         for instance_id in {*claim.leaving, *(entry.id for entry in claim.entries)} - {0}
     }
-    for instance_id in owed.keys() - {one.instance_id for one in await store.tombstones()} if owed else ():
+    if not owed:
+        return
+    for instance_id in owed.keys() - {one.instance_id for one in await store.tombstones()}:
         about = {"node": owed[instance_id].node, "instance_id": instance_id}
         try:
             await store.bury(owed[instance_id])
