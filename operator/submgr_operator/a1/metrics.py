@@ -24,7 +24,7 @@ class Metrics(Collector):
         rics, rounds = term.fleet.rics.items(), term.supervision.rounds.items()
         reasons = Counter(policy.reason for policy in self._process.policies.items.values())
         yield _gauge("policies", "Policies by the reason of their Ready condition.", "reason", reasons)
-        yield GaugeMetricFamily("submgr_a1_services", "Registered services.", len(term.agent.services.store.ids()))
+        yield GaugeMetricFamily("submgr_a1_services", "Registered services.", len(term.services.store.ids()))
         yield _gauge("ric_available", "1 while the RIC answers.", "ric", {key: ric.reachable for key, ric in rics})
         yield _gauge("foreign_policies", "Policies that are not ours.", "ric", {k: len(ric.foreign) for k, ric in rics})
         yield _gauge("pending_deletes", "Deferred deletes.", "ric", {k: len(ric.pending_deletes) for k, ric in rics})

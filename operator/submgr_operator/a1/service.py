@@ -4,10 +4,10 @@ from aiohttp import web
 
 from submgr_core.a1.configuration import parse
 from submgr_core.a1.transport import trust
+from submgr_operator.a1.apis.routing import LARGEST_BODY
 from submgr_operator.a1.metrics import Metrics
 from submgr_operator.a1.options import Options
 from submgr_operator.a1.records import Policy, Resource
-from submgr_operator.a1.routing import LARGEST_BODY
 from submgr_operator.a1.term import NOT_LEADING, Process, Term
 from submgr_operator.kube.api import Api
 from submgr_operator.kube.events import Events

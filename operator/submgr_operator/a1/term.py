@@ -11,18 +11,18 @@ from submgr_core import problems
 from submgr_core.a1.configuration import Configuration
 from submgr_core.a1.dmaap import Bridge
 from submgr_core.a1.transport import Answer
-from submgr_operator.a1.agent import Agent
-from submgr_operator.a1.configurator import Configurator
-from submgr_operator.a1.fleet import Fleet
-from submgr_operator.a1.guide_api import GuideApi
+from submgr_operator.a1.apis.agent import Agent
+from submgr_operator.a1.apis.catalog import rest_apis
+from submgr_operator.a1.apis.routing import Reply, dispatch
 from submgr_operator.a1.options import Options
-from submgr_operator.a1.policies import Policies
+from submgr_operator.a1.reconcilers.configurator import Configurator
+from submgr_operator.a1.reconcilers.fleet import Fleet
+from submgr_operator.a1.reconcilers.policies import Policies
+from submgr_operator.a1.reconcilers.ric import Southbound
+from submgr_operator.a1.reconcilers.services import Services
+from submgr_operator.a1.reconcilers.supervision import Supervision
 from submgr_operator.a1.records import Policy, Resource
-from submgr_operator.a1.ric import Southbound
-from submgr_operator.a1.routing import Reply, dispatch
 from submgr_operator.a1.store import Store
-from submgr_operator.a1.supervision import Supervision
-from submgr_operator.a1.v2_api import V2Api
 from submgr_operator.kube.api import Api
 from submgr_operator.kube.events import Events
 from submgr_operator.kube.informer import Informer
@@ -52,20 +52,20 @@ class Term:
     def __init__(self, process: Process) -> None:
         api, namespace, options = process.api, process.namespace, process.options
         self.fleet = Fleet(Store(api, process.rics, namespace), process.events)
-        self.policies = Policies(Store(api, process.policies, namespace), self.fleet, process.events)
-        self.agent = Agent(self.fleet, self.policies, Store(api, process.services, namespace), options.callback_hosts)
+        self.policies = Policies(Store(api, process.policies, namespace), self.fleet, process.events, options)
+        self.services = Services(Store(api, process.services, namespace), self.policies, options.callback_hosts)
         southbound = Southbound(api, process.tls, process.calls)
-        self.supervision = Supervision(self.fleet, self.policies, southbound, options, self.agent.services.announce)
+        self.supervision = Supervision(self.fleet, self.policies, southbound, options, self.services.announce)
         self._configurator = Configurator(
             api,
             namespace,
             process.config,
             self.fleet.store,
-            self.agent.forget_policies_in,
+            self.policies,
             options.allow_config_changes,
         )
         self._configurator.on_change = self._follow_topics
-        self._apis = (V2Api(self.agent, self._configurator).api(), GuideApi(self.agent).api())
+        self._apis = rest_apis(Agent(self.fleet, self.policies, self.services), self._configurator)
         self._bridge = Bridge(self._from_topic, process.tls, process.messages)
         self._topics: dict[str, URL] = {}
         self._polling: asyncio.Task[None] | None = None
@@ -75,7 +75,7 @@ class Term:
         self.supervision.start()
         self.policies.start()
         await self._configurator.start()
-        self.agent.services.start()
+        self.services.start()
 
     async def handle(self, method: str, target: str, body: bytes) -> Reply:
         """A request runs to its end even if its client leaves, but not past the end of the term."""
@@ -99,8 +99,8 @@ class Term:
                 task.cancel()
         for part in (self._configurator, self.policies.queue, self.policies.store, self.fleet.store):
             part.close()
-        self.agent.services.store.close()
-        await asyncio.gather(self.supervision.close(), self.agent.services.close(), self._bridge.close())
+        self.services.store.close()
+        await asyncio.gather(self.supervision.close(), self.services.close(), self._bridge.close())
 
     def _follow_topics(self, config: Configuration) -> None:
         if config.topics == self._topics:

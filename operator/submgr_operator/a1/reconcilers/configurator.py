@@ -6,7 +6,7 @@ A configuration that came through the API is kept in that Secret too, and stands
 import asyncio
 import base64
 import hashlib
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 
 import orjson
 
@@ -14,9 +14,9 @@ from submgr_core import problems
 from submgr_core.a1.configuration import Configuration, RicEntry, parse
 from submgr_core.a1.documents import Invalid
 from submgr_core.work import WorkQueue
+from submgr_operator.a1.reconcilers.policies import Policies
+from submgr_operator.a1.reconcilers.ric import SECRET
 from submgr_operator.a1.records import Origin, Resource
-from submgr_operator.a1.ric import SECRET
-from submgr_operator.a1.routing import Problem
 from submgr_operator.a1.store import Store
 from submgr_operator.kube.api import Api, ApiError, Json
 from submgr_operator.kube.names import object_name
@@ -27,16 +27,18 @@ _DOCUMENT, _REPLACES = "configuration.json", "replaces-file"
 _RECHECK = 60.0
 
 
-class Configurator:
-    """`forget` drops the policies of a RIC that is no longer configured."""
+class Declared(Exception):
+    """The configuration names a RIC that a user has declared as a resource."""
 
+
+class Configurator:
     def __init__(
         self,
         api: Api,
         namespace: str,
         file: ConfigFile[Configuration | None],
         rics: Store[Resource],
-        forget: Callable[[str], Awaitable[None]],
+        policies: Policies,
         changeable: bool,
     ) -> None:
         self.current: Configuration | None = None
@@ -45,8 +47,8 @@ class Configurator:
         self._key = (namespace, SECRET_NAME)
         self._file = file
         self._rics = rics
-        self._forget = forget
-        self._changeable = changeable
+        self._policies = policies
+        self.changeable = changeable
         self._lock = asyncio.Lock()
         self._queue = WorkQueue(self._step)
         file.listeners.append(self._poke)
@@ -64,15 +66,11 @@ class Configurator:
         self._file.listeners.remove(self._poke)
 
     async def replace(self, text: bytes) -> None:
-        if not self._changeable:
-            raise Problem(403, "Changing the configuration is off; start the service with --allow-config-changes")
         async with self._lock:
             config = parse(text, self.current)
             for entry in config.rics:
                 if (declared := self._rics.holder(entry.name)) and declared.meta.origin is not Origin.CONFIG:
-                    raise Problem(
-                        409, f"The RIC {entry.name} is declared by the resource {'/'.join(declared.meta.key)}"
-                    )
+                    raise Declared(f"The RIC {entry.name} is declared by the resource {'/'.join(declared.meta.key)}")
             kept = {_DOCUMENT: orjson.dumps(config.document(passwords=True)).decode(), _REPLACES: self._file_digest()}
             self._poke(None)
             await self._apply(config, await self._read_secret(), kept)
@@ -83,10 +81,10 @@ class Configurator:
     async def _step(self, _: None) -> float | None:
         async with self._lock:
             config, kept = self._file.current, {}
-            if not config and not self._changeable:
+            if not config and not self.changeable:
                 return None  # with no file, resources that an earlier one made are left as they are
             stored = await self._read_secret()
-            if self._changeable and stored and stored.get(_REPLACES) == self._file_digest():
+            if self.changeable and stored and stored.get(_REPLACES) == self._file_digest():
                 try:
                     config, kept = (
                         parse(stored.get(_DOCUMENT, "")),
@@ -113,7 +111,7 @@ class Configurator:
         names = {entry.name for entry in config.rics}
         for old in list(self._rics.holders()):
             if old.meta.origin is Origin.CONFIG and old.meta.id not in names:
-                await self._forget(old.meta.id)
+                await self._policies.forget_all_in(old.meta.id)
                 await self._rics.delete(old)
         for entry in config.rics:
             spec, resource = _spec(config, entry), self._rics.holder(entry.name)

@@ -16,9 +16,10 @@ from submgr_core.a1.client import Refused, enforcement
 from submgr_core.a1.schema import violation
 from submgr_core.a1.transport import Answer, NoAnswer
 from submgr_core.work import WorkQueue, backoff
-from submgr_operator.a1.fleet import Fleet
+from submgr_operator.a1.options import Options
+from submgr_operator.a1.reconcilers.fleet import Fleet
+from submgr_operator.a1.reconcilers.ric import Ric
 from submgr_operator.a1.records import CLAIM, FINALIZER, Origin, Policy, Version, claim_text
-from submgr_operator.a1.ric import Ric
 from submgr_operator.a1.store import Store
 from submgr_operator.kube.api import ApiError, Json
 from submgr_operator.kube.conditions import Health, Verdict, conditions
@@ -58,13 +59,14 @@ _LOST = Failure("Lost", 410, "the RIC has lost this transient policy")
 
 
 class Policies:
-    def __init__(self, store: Store[Policy], fleet: Fleet, events: Events) -> None:
+    def __init__(self, store: Store[Policy], fleet: Fleet, events: Events, options: Options) -> None:
         self.store = store
         self.suspect: Callable[[str], None] = lambda _: None
         """Asks for an early check of the RIC with this id."""
         self.queue = WorkQueue(self._step)
         self._fleet = fleet
         self._events = events
+        self._options = options
         self._failures: dict[str, int] = {}
         # Our predecessor may have sent any version that has no verdict yet.
         self._in_doubt = {each.meta.uid for each in store.holders() if each.claimed and not _concluded(each)}
@@ -127,6 +129,33 @@ class Policies:
             policy, lambda current: {"finalizers": [each for each in current.meta.finalizers if each != FINALIZER]}
         )
         self._in_doubt.discard(policy.meta.uid)
+
+    async def forget_all_in(self, ric_id: str) -> None:
+        """Drop the policies that the APIs put into this RIC, and leave the RIC as it is."""
+
+        async def forget(policy_id: str) -> None:
+            async with self.store.locked(policy_id):
+                policy = self.store.holder(policy_id)
+                if policy and policy.ric == ric_id and policy.meta.origin is Origin.API:
+                    await self.store.delete(policy)
+                    if FINALIZER in policy.meta.finalizers:
+                        await self.release(policy)
+
+        await asyncio.gather(*[forget(each.meta.id) for each in self.store.holders() if each.ric == ric_id])
+
+    async def delete_all_of(self, service_id: str) -> None:
+        """Delete the policies that this service made through an API."""
+
+        def owned(policy: Policy | None) -> bool:
+            return bool(policy and policy.meta.origin is Origin.API and policy.wanted.service == service_id)
+
+        async def remove(policy_id: str) -> None:
+            async with self.store.locked(policy_id):
+                if (policy := self.store.holder(policy_id)) and owned(policy):
+                    await self.store.delete(policy)
+                    self.queue.poke(policy_id)
+
+        await asyncio.gather(*[remove(each.meta.id) for each in self.store.holders() if owned(each)])
 
     async def clear_pending(self, ric: Ric, policy_id: str) -> None:
         """Carry out the deferred deletes of this id. Call it with the lock held, and save the RIC afterwards."""

@@ -1,19 +1,16 @@
 """What the APIs do, whichever of them was called. They change only resources that an API made."""
 
-import asyncio
 import contextlib
-from collections.abc import Sequence
 
 from submgr_core.a1.client import Refused
 from submgr_core.a1.documents import Invalid, check_id, check_segment, without_password
 from submgr_core.a1.transport import NoAnswer
-from submgr_operator.a1.fleet import Fleet
-from submgr_operator.a1.policies import Failure, Policies
+from submgr_operator.a1.apis.routing import Problem
+from submgr_operator.a1.reconcilers.fleet import Fleet
+from submgr_operator.a1.reconcilers.policies import Failure, Policies
+from submgr_operator.a1.reconcilers.ric import Ric
+from submgr_operator.a1.reconcilers.services import Services, callback_url
 from submgr_operator.a1.records import CLAIM, FINALIZER, Origin, Policy, Resource, Version, claim_text
-from submgr_operator.a1.ric import Ric
-from submgr_operator.a1.routing import Problem
-from submgr_operator.a1.services import Services, callback_url
-from submgr_operator.a1.store import Store
 from submgr_operator.kube.api import ApiError
 from submgr_operator.resources.a1_service import LONGEST_KEEP_ALIVE
 
@@ -22,12 +19,11 @@ Shown = tuple[Policy, Version]
 
 
 class Agent:
-    def __init__(self, fleet: Fleet, policies: Policies, services: Store[Resource], hosts: Sequence[str]) -> None:
+    def __init__(self, fleet: Fleet, policies: Policies, services: Services) -> None:
         self.fleet = fleet
-        self.services = Services(services, hosts, self._remove_policies_of)
+        self.services = services
         self._policies = policies
         self._store = policies.store
-        self._hosts = hosts
 
     def ric(self, ric_id: str, missing: str = "") -> Ric:
         if ric_id not in self.fleet.rics:
@@ -73,7 +69,7 @@ class Agent:
         self.services.touch(check_id(version.service, "the service", empty=True))
         check_segment(policy_id, "the policy id")
         if version.notification_uri:
-            callback_url(version.notification_uri, "status_notification_uri", self._hosts)
+            callback_url(version.notification_uri, "status_notification_uri", self.services.allowed_hosts)
         async with self._store.locked(policy_id):
             if any(each.meta.deleting for each in self._store.all(policy_id)):
                 await self._policies.reconcile(policy_id)
@@ -120,19 +116,6 @@ class Agent:
         if failure:
             raise _problem(failure)
 
-    async def forget_policies_in(self, ric_id: str) -> None:
-        """Drop the policies that the APIs put into this RIC, and leave the RIC as it is."""
-
-        async def forget(policy_id: str) -> None:
-            async with self._store.locked(policy_id):
-                policy = self._store.holder(policy_id)
-                if policy and policy.ric == ric_id and policy.meta.origin is Origin.API:
-                    await self._store.delete(policy)
-                    if FINALIZER in policy.meta.finalizers:
-                        await self._policies.release(policy)
-
-        await asyncio.gather(*[forget(each.meta.id) for each in self._store.holders() if each.ric == ric_id])
-
     def service(self, service_id: str, missing: str = "") -> Resource:
         service = self.services.store.holder(service_id)
         if not service:
@@ -158,7 +141,7 @@ class Agent:
         if not 0 <= interval <= LONGEST_KEEP_ALIVE:
             raise Invalid(f"Keepalive interval should be from 0 to {LONGEST_KEEP_ALIVE} seconds, not {interval}")
         if url:
-            callback_url(url, "the callback URL", self._hosts)
+            callback_url(url, "the callback URL", self.services.allowed_hosts)
         store = self.services.store
         settings = {"keepAliveIntervalSeconds": interval, "callbackUrl": url}
         spec = settings | {"callbackFormat": callback_format}
@@ -196,18 +179,6 @@ class Agent:
         if failure.reason != "RicUnavailable":  # the client need not wait for a second silence
             with contextlib.suppress(ApiError):
                 await self._policies.reconcile(policy_id)
-
-    async def _remove_policies_of(self, service_id: str) -> None:
-        def owned(policy: Policy | None) -> bool:
-            return bool(policy and policy.meta.origin is Origin.API and policy.wanted.service == service_id)
-
-        async def remove(policy_id: str) -> None:
-            async with self._store.locked(policy_id):
-                if (policy := self._store.holder(policy_id)) and owned(policy):
-                    await self._store.delete(policy)
-                    self._policies.queue.poke(policy_id)
-
-        await asyncio.gather(*[remove(each.meta.id) for each in self._store.holders() if owned(each)])
 
     def _check_filter(self, type_id: str | None) -> None:
         """A type that its RIC has lost is still known while a policy has it."""

@@ -2,7 +2,7 @@
 and every service has its whole interval again when a replica starts to lead."""
 
 import logging
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Sequence
 
 import orjson
 from yarl import URL
@@ -10,6 +10,7 @@ from yarl import URL
 from submgr_core import problems
 from submgr_core.a1.documents import Invalid, http_url
 from submgr_core.work import WorkQueue, now
+from submgr_operator.a1.reconcilers.policies import Policies
 from submgr_operator.a1.records import Origin, Resource
 from submgr_operator.a1.store import Store
 from submgr_operator.kube.conditions import Health, Verdict, conditions
@@ -28,16 +29,12 @@ def callback_url(text: str, what: str, allowed: Sequence[str]) -> URL:
 
 
 class Services:
-    """`remove_policies` removes those of one service."""
-
-    def __init__(
-        self, store: Store[Resource], allowed: Sequence[str], remove_policies: Callable[[str], Awaitable[None]]
-    ) -> None:
+    def __init__(self, store: Store[Resource], policies: Policies, allowed_hosts: Sequence[str]) -> None:
         self.store = store
-        self._allowed = allowed
-        self._remove_policies = remove_policies
+        self.allowed_hosts = allowed_hosts
+        self._policies = policies
         self._active_at: dict[str, float] = {}
-        self._callbacks = Callbacks(lambda: allowed)
+        self._callbacks = Callbacks(lambda: allowed_hosts)
         self._queue = WorkQueue(self._step)
         self._calls: WorkQueue[tuple[str, str]] = WorkQueue(self._call)
         store.on_change = self._queue.poke
@@ -70,7 +67,7 @@ class Services:
 
     async def remove(self, service: Resource) -> None:
         """Call it with the lock held. The policies go first, so that a kill leaves none without an owner."""
-        await self._remove_policies(service.meta.id)
+        await self._policies.delete_all_of(service.meta.id)
         await self.store.delete(service)
 
     async def _step(self, service_id: str) -> float | None:
@@ -93,7 +90,7 @@ class Services:
     def _verdict(self, service: Resource) -> Verdict:
         try:
             if service.spec["callbackUrl"]:
-                callback_url(service.spec["callbackUrl"], "callbackUrl", self._allowed)
+                callback_url(service.spec["callbackUrl"], "callbackUrl", self.allowed_hosts)
         except Invalid as error:
             return Verdict(Health.STALLED, "CallbackRefused", str(error))
         return Verdict(Health.READY, "Registered", "the service is registered")
@@ -114,7 +111,7 @@ class Services:
         if service.spec["callbackFormat"] == "Text":
             method, body = "PUT", f"Synchronization completed for:{ric_id}".encode()
         try:
-            url = callback_url(service.spec["callbackUrl"], "callbackUrl", self._allowed)
+            url = callback_url(service.spec["callbackUrl"], "callbackUrl", self.allowed_hosts)
             if (status := await self._callbacks.send(method, url, body, 10.0)) >= 300:
                 raise CallbackError(f"it answered {status}")
         except (CallbackError, Invalid) as error:

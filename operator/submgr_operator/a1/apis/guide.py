@@ -6,9 +6,9 @@ from email.utils import format_datetime
 import orjson
 
 from submgr_core.a1.documents import Invalid, encode_policy
-from submgr_operator.a1.agent import Agent, Shown
+from submgr_operator.a1.apis.agent import Agent, Shown
+from submgr_operator.a1.apis.routing import JSON, Problem, Reply, Request, RestApi, as_json, member
 from submgr_operator.a1.records import Version
-from submgr_operator.a1.routing import JSON, Problem, Reply, Request, RestApi, as_json, member
 from submgr_operator.kube.api import Json
 
 _EXCEPTION = "org.oransc.policyagent.exceptions.ServiceException: "

@@ -6,11 +6,11 @@ import re
 import orjson
 
 from submgr_core.a1.documents import Invalid, encode_policy, without_password
-from submgr_operator.a1.agent import Agent, Shown
-from submgr_operator.a1.configurator import Configurator
+from submgr_operator.a1.apis.agent import Agent, Shown
+from submgr_operator.a1.apis.routing import Problem, Reply, Request, RestApi, as_json, member
+from submgr_operator.a1.reconcilers.configurator import Configurator, Declared
+from submgr_operator.a1.reconcilers.ric import Ric
 from submgr_operator.a1.records import Version
-from submgr_operator.a1.ric import Ric
-from submgr_operator.a1.routing import Problem, Reply, Request, RestApi, as_json, member
 from submgr_operator.kube.api import Json
 
 
@@ -128,7 +128,12 @@ class V2Api:
         return as_json(self._configurator.current.document())
 
     async def put_configuration(self, request: Request) -> Reply:
-        await self._configurator.replace(request.body)
+        if not self._configurator.changeable:
+            raise Problem(403, "Changing the configuration is off; start the service with --allow-config-changes")
+        try:
+            await self._configurator.replace(request.body)
+        except Declared as error:
+            raise Problem(409, str(error)) from None
         return Reply(200)
 
     async def status(self, _: Request) -> Reply:

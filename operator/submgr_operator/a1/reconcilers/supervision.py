@@ -14,11 +14,11 @@ from submgr_core.a1.client import Refused
 from submgr_core.a1.documents import Invalid
 from submgr_core.a1.transport import NoAnswer
 from submgr_core.work import TryAgain, WorkQueue, backoff, now
-from submgr_operator.a1.fleet import Fleet
 from submgr_operator.a1.options import Options
-from submgr_operator.a1.policies import Policies
+from submgr_operator.a1.reconcilers.fleet import Fleet
+from submgr_operator.a1.reconcilers.policies import Policies
+from submgr_operator.a1.reconcilers.ric import AT_ONCE, Ref, Ric, Southbound, State
 from submgr_operator.a1.records import Policy, Resource
-from submgr_operator.a1.ric import AT_ONCE, Ref, Ric, Southbound, State
 
 log = logging.getLogger(__name__)
 

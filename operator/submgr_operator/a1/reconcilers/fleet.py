@@ -6,8 +6,8 @@ from functools import lru_cache
 import orjson
 
 from submgr_core.a1.documents import Invalid, base_url
+from submgr_operator.a1.reconcilers.ric import Ref, Ric, State
 from submgr_operator.a1.records import Resource
-from submgr_operator.a1.ric import Ref, Ric, State
 from submgr_operator.a1.store import Store
 from submgr_operator.kube.api import Json
 from submgr_operator.kube.conditions import Health, Verdict, conditions
