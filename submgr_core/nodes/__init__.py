@@ -35,7 +35,7 @@ class Node:
     name: str
     connection: Connection
     stamp: int = 0
-    """When the status was last set, in Unix nanoseconds; 0 if unknown. It identifies one connection of the node."""
+    """When the status was last set, in Unix nanoseconds; 0 if unknown."""
     type: str = ""
     """GNB, ENB, or empty if unknown."""
     plmn_id: str = ""
@@ -45,6 +45,11 @@ class Node:
     @property
     def connected(self) -> bool:
         return self.connection is Connection.CONNECTED
+
+    @property
+    def connected_at(self) -> int:
+        """When the present connection began, in Unix nanoseconds; 0 if there is none or the record does not say."""
+        return self.stamp if self.connected else 0
 
 
 class NodeSource(Protocol):

@@ -15,8 +15,8 @@ from google.protobuf import json_format
 from yarl import URL
 
 from submgr_core.nodes import Node
+from submgr_core.nodes.known import KnownNodes
 from submgr_core.nodes.records import NodebInfo, node_of
-from submgr_core.nodes.roster import Roster
 
 RECORDS_IN_TURN = 20
 _AT_ONCE = 8
@@ -36,16 +36,16 @@ class E2mgrSource:
         on_health: Callable[[str | None], None],
         on_removed: Callable[[str], None],
     ) -> None:
-        roster = Roster(on_node, on_removed)
+        known = KnownNodes(on_node, on_removed)
         async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(total=5)) as http:
-            reader = _Reader(http, self._url, roster)
+            reader = _Reader(http, self._url, known)
             while True:
                 try:
                     await reader.read()
                 except (aiohttp.ClientError, OSError, _BadAnswer) as error:
                     on_health(f"cannot read E2 Manager at {self._url.with_user(None)}: {str(error) or 'no answer'}")
-                    roster.distrust()
-                    reader = _Reader(http, self._url, roster)
+                    known.distrust()
+                    reader = _Reader(http, self._url, known)
                 else:
                     on_health(None)
                 await asyncio.sleep(self._interval)
@@ -56,8 +56,8 @@ class _BadAnswer(Exception):
 
 
 class _Reader:
-    def __init__(self, http: aiohttp.ClientSession, url: URL, roster: Roster) -> None:
-        self._http, self._url, self._roster = http, url, roster
+    def __init__(self, http: aiohttp.ClientSession, url: URL, known: KnownNodes) -> None:
+        self._http, self._url, self._known = http, url, known
         self._listing: bytes | None = None
         self._states: dict[str, object] = {}
         self._turn: deque[str] = deque()
@@ -81,15 +81,15 @@ class _Reader:
             ):
                 if outcome is not None:
                     raise outcome
-        self._roster.count_absent(self._states)
+        self._known.count_absent(self._states)
 
     async def _fetch(self, name: str) -> None:
         status, record = await self._get(name)
         if status != 200:
             self._failed.add(name)
-            self._roster.damaged(name, f"E2 Manager answered {status}")
-        elif node := self._roster.fresh(name, record, _parse):
-            self._roster.report(node)
+            self._known.damaged(name, f"E2 Manager answered {status}")
+        elif node := self._known.fresh(name, record, _parse):
+            self._known.report(node)
 
     async def _get(self, name: str) -> tuple[int, bytes]:
         url = URL(f"{str(self._url).rstrip('/')}/v1/nodeb/{quote(name, safe='')}", encoded=True)

@@ -14,8 +14,8 @@ from redis.asyncio.client import PubSub
 from redis.exceptions import RedisError
 
 from submgr_core.nodes import Connection, Node
+from submgr_core.nodes.known import KnownNodes
 from submgr_core.nodes.records import NbIdentity, NodebInfo, node_of
-from submgr_core.nodes.roster import Roster
 from submgr_core.nodes.sdl import SdlConfig, key
 
 NAMESPACE = "e2Manager"
@@ -37,20 +37,20 @@ class RnibSource:
         on_health: Callable[[str | None], None],
         on_removed: Callable[[str], None],
     ) -> None:
-        reading = asyncio.create_task(self._run(Roster(on_node, on_removed), on_health))
+        reading = asyncio.create_task(self._run(KnownNodes(on_node, on_removed), on_health))
         try:
             await asyncio.shield(reading)
         finally:
             while reading.cancel():  # redis-py uses wait_for, which on Python 3.11 can swallow a cancellation
                 await asyncio.wait([reading], timeout=0.1)
 
-    async def _run(self, roster: Roster, on_health: Callable[[str | None], None]) -> None:
+    async def _run(self, known: KnownNodes, on_health: Callable[[str | None], None]) -> None:
         clock = asyncio.get_running_loop().time
         while True:
             redis = self._sdl.connect(NAMESPACE)
             events = redis.pubsub()
             try:
-                reader = _Reader(redis, events, roster, self._sdl.timeout)
+                reader = _Reader(redis, events, known, self._sdl.timeout)
                 await reader.subscribe()
                 while True:
                     await reader.read_all()
@@ -63,15 +63,15 @@ class RnibSource:
             finally:
                 await events.aclose()
                 await redis.aclose()
-            roster.distrust()
+            known.distrust()
             await asyncio.sleep(min(self._interval, 0.5))
 
 
 class _Reader:
     """Reads over one pair of connections, for as long as both last."""
 
-    def __init__(self, redis: Redis, events: PubSub, roster: Roster, timeout: float) -> None:
-        self._redis, self._events, self._roster, self._timeout = redis, events, roster, timeout
+    def __init__(self, redis: Redis, events: PubSub, known: KnownNodes, timeout: float) -> None:
+        self._redis, self._events, self._known, self._timeout = redis, events, known, timeout
         self._pending: dict[str, list[str]] = {}
         self._members: dict[bytes, str] = {}
         self._present: set[str] = set()
@@ -85,12 +85,12 @@ class _Reader:
         self._members = {each: self._members[each] if each in self._members else self._name(each) for each in members}
         self._present.clear()
         # E2 Manager updates a set by a remove and an add, so a known node may be missing from it for a moment.
-        await self._read({*self._members.values(), *self._roster.nodes, *self._pending} - {""})
+        await self._read({*self._members.values(), *self._known.nodes, *self._pending} - {""})
         # A node that changed under the read was put off; the read is complete only with it.
         for _ in range(3):
             if self._pending:
                 await self._read(self._pending)
-        self._roster.count_absent(self._present)
+        self._known.count_absent(self._present)
 
     async def follow(self, timeout: float) -> None:
         """Act on the next events, if any come in time."""
@@ -115,23 +115,23 @@ class _Reader:
                     self._apply(name, record, events.get(name, ()))
 
     def _apply(self, name: str, record: bytes | None, events: Iterable[str]) -> None:
-        roster = self._roster
+        known = self._known
         states: list[Connection] = []
         for event in events:
             if event == "DELETED":
-                roster.remove(name)
+                known.remove(name)
                 states.clear()
             elif isinstance(event, Connection):
                 states.append(event)
-        fresh = None if record is None else roster.fresh(name, record, _parse)
+        fresh = None if record is None else known.fresh(name, record, _parse)
         if fresh and (fresh.stamp or not states):
-            roster.report(fresh)
+            known.report(fresh)
         elif states:
             # The record cannot show what happened, so the events must. Without a stamp, every one of them counts.
-            node = fresh or roster.nodes.get(name) or Node(name, states[0])
+            node = fresh or known.nodes.get(name) or Node(name, states[0])
             for state in states[-1:] if node.stamp and record is not None else states:
                 agrees = node.connected == (state is Connection.CONNECTED)
-                roster.report(
+                known.report(
                     node if agrees and (fresh or state is Connection.DISCONNECTED) else replace(node, connection=state)
                 )
 
@@ -157,7 +157,7 @@ class _Reader:
         try:
             return str(NbIdentity.FromString(member).inventory_name)
         except DecodeError as error:
-            self._roster.damaged(repr(member[:64]), str(error))
+            self._known.damaged(repr(member[:64]), str(error))
             return ""
 
 

@@ -45,7 +45,7 @@ class Record:
     wish: Wish | None
     """None for an id that the owner is giving up."""
     on_node: Running | OnNode = OnNode.DOUBT
-    stamp: int = 0
+    connected_at: int = 0
     routes_settled: bool = True
     """No route call can be in doubt: the wish's endpoint has its route, unless the member failed."""
     grouped: bool = True
@@ -116,7 +116,7 @@ class Engine:
             return None
         running = isinstance(record.on_node, Running)
         member = Member(sub, wish, changed, Role.WANTS if record.wish else Role.LEAVING, record.failure)
-        member.served, member.owed, member.shown = running, record.owed, record.stamp if running else None
+        member.served, member.owed, member.shown = running, record.owed, record.connected_at if running else None
         sub.members.append(member)
         if fresh or not self._ids:
             self._believe(sub, record, member)
@@ -219,8 +219,8 @@ class Engine:
     def _believe(self, sub: Subscription, record: Record, member: Member) -> None:
         """Of the members' records, the one that saw it established on the latest connection knows best."""
         routes, known = sub.routes, isinstance(sub.on_node, Running)
-        if isinstance(record.on_node, Running) and (not known or record.stamp > sub.link.stamp):
-            sub.on_node, sub.link = record.on_node, replace(sub.link, stamp=record.stamp, down=False)
+        if isinstance(record.on_node, Running) and (not known or record.connected_at > sub.link.connected_at):
+            sub.on_node, sub.link = record.on_node, replace(sub.link, connected_at=record.connected_at, down=False)
             if is_policy(member.wish.digest) and not record.on_node.digest:
                 sub.send_at = now() + self._tuning().request_timeout  # let the answer to the last update pass
         elif not known and record.on_node is not OnNode.NOTHING:
@@ -238,8 +238,8 @@ class Engine:
 
     def _relink(self, sub: Subscription, unseen: OnNode) -> None:
         link = self.links.link(sub.node)
-        if not link.stamp and not link.ends(sub.link) and sub.link.stamp:
-            link = replace(link, stamp=sub.link.stamp)  # knowing nothing about the node changes nothing
+        if not link.connected_at and not link.ends(sub.link) and sub.link.connected_at:
+            link = replace(link, connected_at=sub.link.connected_at)  # knowing nothing about the node changes nothing
         if link.ends(sub.link):
             self.procedures.interrupt(sub)
         outcomes.relink(sub, link, now(), unseen)

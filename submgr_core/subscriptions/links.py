@@ -60,7 +60,7 @@ class Links:
             link = Link(up=not self._checked, down=gone, drops=self._drops[name])
         else:
             up = node.connected or (not self._checked and node.connection is not Connection.UNDER_RESET)
-            link = Link(up=up, down=not up, stamp=node.stamp if node.connected else 0, drops=self._drops[name])
+            link = Link(up=up, down=not up, connected_at=node.connected_at, drops=self._drops[name])
         if remember:
             self._links[name] = link
         return link

@@ -65,16 +65,21 @@ class Link:
     """Requests may be sent."""
     down: bool = False
     """Known to be disconnected. A node that we know nothing about is neither up nor down."""
-    stamp: int = 0
+    connected_at: int = 0
+    """When the connection began, in Unix nanoseconds; 0 if unknown. It tells one connection from the next."""
     drops: int = 0
 
     def ends(self, earlier: "Link") -> bool:
         """Has the node forgotten what it was told on the `earlier` link?"""
-        return (self.down and not earlier.down) or self.drops != earlier.drops or differ(self.stamp, earlier.stamp)
+        return (
+            (self.down and not earlier.down)
+            or self.drops != earlier.drops
+            or differ(self.connected_at, earlier.connected_at)
+        )
 
 
-def differ(stamp: int, other: int) -> bool:
-    return bool(stamp and other and stamp != other)
+def differ(connected_at: int, other: int) -> bool:
+    return bool(connected_at and other and connected_at != other)
 
 
 class Stage(StrEnum):
@@ -167,7 +172,7 @@ class Member:
     served: bool = False
     """Some request has succeeded."""
     shown: int | None = None
-    """If the stored record may show this member as established: on the connection with which stamp."""
+    """If the stored record may show this member as established: the `connected_at` of the connection that it names."""
     holds_route: bool = False
     """Keep the route after failing or leaving, because a reply is still to be sent."""
 

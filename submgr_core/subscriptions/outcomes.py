@@ -84,7 +84,7 @@ def relink(sub: Subscription, link: Link, now: float, unseen: OnNode) -> None:
         if sub.on_node is not OnNode.NOTHING:
             soon = sub.sent_at is not None and now - sub.sent_at < _STABLE_SECONDS
             sub.drops = sub.drops + 1 if soon else 1
-            if not link.stamp:
+            if not link.connected_at:
                 sub.on_node = OnNode.NOTHING
             else:
                 sub.on_node = unseen if isinstance(sub.on_node, Running) else OnNode.DOUBT

@@ -158,4 +158,4 @@ def _may_add_routes(sub: Subscription) -> bool:
 
 def _shown(sub: Subscription) -> bool:
     """Would a restart take the subscription for established? Then a delete must wait for the record to change."""
-    return any(member.shown is not None and not differ(member.shown, sub.link.stamp) for member in sub.members)
+    return any(member.shown is not None and not differ(member.shown, sub.link.connected_at) for member in sub.members)

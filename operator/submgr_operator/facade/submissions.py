@@ -137,8 +137,10 @@ class Submissions:
 
     async def _create(self, spec: Json, desired: Desired, request: Request) -> Resource:
         self._check_quota(desired, len(desired.items))
-        stamp = self._context.engine.links.link(spec["node"]).stamp
-        request = request._replace(rest_id=new_rest_id() if request.via == "rest" else "", connection=str(stamp or ""))
+        connected_at = self._context.engine.links.link(spec["node"]).connected_at
+        request = request._replace(
+            rest_id=new_rest_id() if request.via == "rest" else "", connection=str(connected_at or "")
+        )
         refused, (repeats,) = self.controller.refused, request.fingerprints
         request = request._replace(replaces=tuple(key[1] for key, theirs in refused.items() if theirs == repeats)[-16:])
         resource = await self.controller.create(new_object(self._namespace, spec, request), desired, request)

@@ -12,9 +12,9 @@ from submgr_operator.subscriptions.desired import Desired, item_spec
 _IMPORTED = Verdict(Health.READY, "Subscribed", "imported from the Go Subscription Manager's records")
 
 
-def build(holder: Holder, namespace: str, stamp: int) -> tuple[Json, Json]:
-    """The resource and its status; `stamp` is that of the node's connection, or 0. Raises InvalidSpec."""
-    first, connection = holder.shares[0].record, str(stamp or "")
+def build(holder: Holder, namespace: str, connected_at: int) -> tuple[Json, Json]:
+    """The resource and its status; `connected_at` is that of the node's connection, or 0. Raises InvalidSpec."""
+    first, connection = holder.shares[0].record, str(connected_at or "")
     items = [
         {"id": number, **({"xappEventInstanceId": event} if holder.rest else {}), **item_spec(record.content)}
         for number, (event, record) in enumerate(holder.shares, 1)

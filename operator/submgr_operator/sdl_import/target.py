@@ -81,9 +81,9 @@ class Target:
 
     def _plan(self, holder: Holder, snapshot: Snapshot) -> _Step | None:
         node = snapshot.nodes.get(holder.shares[0].record.node)
-        stamp = node.stamp if node else 0
+        connected_at = node.stamp if node else 0
         try:
-            obj, status = objects.build(holder, self.namespace, stamp)
+            obj, status = objects.build(holder, self.namespace, connected_at)
         except InvalidSpec as error:
             self.say("skip", f"{_describe(holder)}: {error}")
             return None
@@ -104,7 +104,7 @@ class Target:
             if not free:
                 return None
             holder = replace(holder, shares=free)
-            obj, status = objects.build(holder, self.namespace, stamp)
+            obj, status = objects.build(holder, self.namespace, connected_at)
         if stored and (stored.generation, stored.claim) != (1, obj["metadata"]["annotations"][CLAIM]):
             self.say("present", f"{name}: {_describe(holder)}")
             return None

@@ -54,7 +54,7 @@ class Request(NamedTuple):
     fingerprints: tuple[str, ...] = ()
     """Of the first request and the latest, to recognise a resend."""
     connection: str = ""
-    """The stamp of the node's connection at the time."""
+    """When the node's connection of that time began."""
     host: str = ""
     """The xApp's own name for itself over REST."""
     replaces: tuple[str, ...] = ()

@@ -53,7 +53,7 @@ def read(holdings: Holdings, stored: Stored, status: Json, desired: Desired | No
         seen = recorded.get(entry.item, {"revision": -1})
         current = seen["revision"] == entry.revision
         slot = Slot(entry, no_id=_failure(seen) if current else None, generation=status.get("observedGeneration", 0))
-        slot.link = replace(link, stamp=stamp_of(seen.get("connection", "")))
+        slot.link = replace(link, connected_at=stamp_of(seen.get("connection", "")))
         if entry.id:
             wish = Wish(entry.digest, endpoint=claim.endpoint, once=holdings.once)
             if desired and entry.item in items and items[entry.item].digest == entry.digest:
@@ -69,7 +69,7 @@ def read(holdings: Holdings, stored: Stored, status: Json, desired: Desired | No
                 stored.function,
                 wish,
                 on_node=OnNode.NOTHING if unsent and state == "Pending" else _on_node(seen, state, current),
-                stamp=slot.link.stamp,
+                connected_at=slot.link.connected_at,
                 routes_settled=bool(at_rest) or not claim.routed,
                 grouped=grouped,
                 failure=slot.no_id,

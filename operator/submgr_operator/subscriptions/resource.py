@@ -79,11 +79,13 @@ class Resource:
         self.holdings.count(self.desired.xapp if self.desired else "")
         self._line_up()
         self._hold_routes()
-        stamps = [one.shown for one in self.holdings.members() if one.shown is not None]
+        connections = [one.shown for one in self.holdings.members() if one.shown is not None]
         if self.request:
-            stamps.append(recovery.stamp_of(self.request.connection))
-        if stamps:
-            self._link = Link(up=True, stamp=stamps[0], drops=self._context.engine.links.link(self.holdings.node).drops)
+            connections.append(recovery.stamp_of(self.request.connection))
+        if connections:
+            self._link = Link(
+                up=True, connected_at=connections[0], drops=self._context.engine.links.link(self.holdings.node).drops
+            )
         if not self.holdings.slots:
             self.writer.asked_at = now()
         self.on_link()
@@ -93,7 +95,7 @@ class Resource:
         if self._link and link.ends(self._link) and not self._survives and not self.doomed:
             self.doomed = self._lost = True
             self.holdings.lose(NODE_LOST)
-        if link.up and (link.stamp or not self._link or link.ends(self._link)):
+        if link.up and (link.connected_at or not self._link or link.ends(self._link)):
             self._link = link
         elif link.down:
             self._link = None

@@ -88,18 +88,18 @@ def complaints(status: Json) -> set[tuple[str, str]]:
 def _item(holdings: Holdings, one: View, outbox: Outbox) -> Json:
     entry, member = one.slot.entry, one.slot.member
     item: Json = {"id": entry.item, "state": one.state, "revision": entry.revision}
-    stamp = one.slot.link.stamp if one.final else 0
+    connected_at = one.slot.link.connected_at if one.final else 0
     if member:
         item["instanceId"] = entry.id
         if one.state == "Active" and isinstance(running := member.subscription.on_node, Running):
-            stamp = member.subscription.link.stamp
+            connected_at = member.subscription.link.connected_at
             item["admitted"] = list(running.admitted)
             if running.digest:
                 item["digest"] = running.digest
             if running.refused:
                 item["refused"] = [{"id": action.id, "cause": str(action.cause)} for action in running.refused]
-    if stamp:
-        item["connection"] = str(stamp)
+    if connected_at:
+        item["connection"] = str(connected_at)
     if isinstance(one.progress, Failure):
         item |= {"reason": str(one.progress.reason), "message": one.progress.message}
         if one.progress.cause:

@@ -54,7 +54,7 @@ class StatusWriter:
             # The engine must count on the record showing a member from before the write until after the next.
             for member, active in members:
                 if active:
-                    engine.show(member, member.subscription.link.stamp)
+                    engine.show(member, member.subscription.link.connected_at)
             self._unsure = stored.version
             await self._context.store.put_status(stored, current)
             self._unsure = ""

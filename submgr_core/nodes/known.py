@@ -10,7 +10,7 @@ log = logging.getLogger(__name__)
 READS_UNTIL_REMOVED = 3
 
 
-class Roster:
+class KnownNodes:
     def __init__(self, on_node: Callable[[Node], None], on_removed: Callable[[str], None]) -> None:
         self._on_node, self._on_removed = on_node, on_removed
         self.nodes: dict[str, Node] = {}
