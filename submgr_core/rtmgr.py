@@ -5,19 +5,18 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Protocol
 
-import aiohttp
 import orjson
-from yarl import URL
 
-from submgr_core import problems
+from submgr_core import http_client
 
 INDICATION = 12050
 ERROR_INDICATION = 12006
 
 _HANDLE = "/handles/xapp-subscription-handle"
 _NO_SUCH_CALL = (404, 405, 501)
-_CALL = aiohttp.ClientTimeout(total=2)
-_LISTING = aiohttp.ClientTimeout(total=10)
+_CALL = 2.0
+_LISTING = 10.0
+_LARGEST_TABLE = 128 * 1024 * 1024
 _LINE = re.compile(rb'"mse\|(12050|12006)\|(-1|[0-9]{1,5})\|([^"\\]+)')
 _REQUEST_LINE = re.compile(rb'"((?:mse\|120[12]0[,|]|mme_ar\|)[^"\\]+)')
 
@@ -64,17 +63,17 @@ class Rtmgr(Protocol):
 class HttpRtmgr:
     """Nothing is sent while `gate` is false."""
 
-    def __init__(self, session: aiohttp.ClientSession, url: str, gate: Callable[[], bool]) -> None:
-        self._session = session
+    def __init__(self, http: http_client.HttpClient, url: str, gate: Callable[[], bool]) -> None:
+        self._http = http
         self._url = url.rstrip("/")
-        self._handle = URL(self._url + _HANDLE)
+        self._handle = self._url + _HANDLE
         self._gate = gate
 
     async def add(self, instance_id: int, endpoint: str) -> None:
         await self._change("POST", self._handle, {**_address(endpoint), "subscription_id": instance_id})
 
     async def replace(self, instance_id: int, endpoints: Iterable[str]) -> None:
-        await self._change("PUT", self._handle / str(instance_id), [_address(one) for one in endpoints])
+        await self._change("PUT", f"{self._handle}/{instance_id}", [_address(one) for one in endpoints])
 
     async def remove(self, instance_id: int, endpoint: str) -> None:
         if await self._change("DELETE", self._handle, {**_address(endpoint), "subscription_id": instance_id}) == 204:
@@ -107,7 +106,7 @@ class HttpRtmgr:
         )
 
     async def _table(self) -> bytes:
-        status, body = await self._call("GET", URL(self._url + "/getdebuginfo"), None, _LISTING)
+        status, body = await self._call("GET", f"{self._url}/getdebuginfo", None, _LISTING)
         if status != 200 and status not in _NO_SUCH_CALL:
             # It is still starting (201). A line added now would replace all those that it has stored.
             raise RtmgrError(f"rtmgr answered getdebuginfo with status {status}")
@@ -117,13 +116,13 @@ class HttpRtmgr:
 
     async def _line(self, method: str, call: str, message_type: int, instance_id: int, target: str) -> None:
         line = {"MessageType": message_type, "SubscriptionID": instance_id, "TargetEndPoint": target}
-        status, _ = await self._call(method, URL(f"{self._url}/handles/{call}"), [line], _CALL)
+        status, _ = await self._call(method, f"{self._url}/handles/{call}", [line], _CALL)
         if status in _NO_SUCH_CALL:
             raise Unsupported(f"rtmgr has no {call} (status {status})")
         if status >= 300 and (method, status) != ("DELETE", 400):  # 400: there is no such line
             raise RtmgrError(f"rtmgr answered {call} with status {status}")
 
-    async def _change(self, method: str, url: URL, body: object) -> int:
+    async def _change(self, method: str, url: str, body: object) -> int:
         status, _ = await self._call(method, url, body, _CALL)
         if status == 400:
             raise Refused("rtmgr does not know this xApp (status 400): it must be registered under this host and port")
@@ -131,21 +130,14 @@ class HttpRtmgr:
             raise RtmgrError(f"rtmgr answered with status {status}")
         return status
 
-    async def _call(self, method: str, url: URL, body: object, timeout: aiohttp.ClientTimeout) -> tuple[int, bytes]:
+    async def _call(self, method: str, url: str, body: object, timeout: float) -> tuple[int, bytes]:
         if not self._gate():
             raise Unreachable("this replica does not hold the Lease")
         data = None if body is None else orjson.dumps(body)
-        headers = {"Content-Type": "application/json"}
         try:
-            async with self._session.request(
-                method, url, data=data, headers=headers, timeout=timeout, allow_redirects=False
-            ) as response:
-                return response.status, await response.read()
-        except (aiohttp.ClientError, OSError) as error:
-            # aiohttp repeats a PUT or DELETE whose connection broke, so only a POST is sure not to have been sent.
-            unsent = method == "POST" and isinstance(error, aiohttp.ClientConnectorError)
-            message = f"rtmgr at {self._url}: {problems.describe(error)}"
-            raise (Unreachable if unsent else NoAnswer)(message, isinstance(error, TimeoutError)) from None
+            return await self._http.request(method, url, data, timeout=timeout, largest=_LARGEST_TABLE)
+        except http_client.NoAnswer as error:
+            raise (NoAnswer if error.sent else Unreachable)(f"rtmgr at {self._url}: {error}", error.timed_out) from None
 
 
 def _address(endpoint: str) -> dict[str, object]:

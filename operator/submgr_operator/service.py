@@ -8,11 +8,10 @@ from contextlib import AsyncExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import aiohttp
-
 from submgr_core import e2_termination, problems
 from submgr_core.e2_termination import E2Termination
 from submgr_core.e2ap import Codec, DeleteRequest
+from submgr_core.http_client import HttpClient
 from submgr_core.nodes import NodeSource
 from submgr_core.nodes.sdl import SdlConfig
 from submgr_core.rmr import Frame, RmrConfig, RmrEndpoint, RmrError
@@ -143,8 +142,8 @@ class Service:
                 legacy.on_frame(frame)
 
         async with AsyncExitStack() as term:
-            session = await term.enter_async_context(aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar()))
-            rtmgr = HttpRtmgr(session, settings.rtmgr.url, held)
+            http = await term.enter_async_context(HttpClient(connections_per_peer=100))
+            rtmgr = HttpRtmgr(http, settings.rtmgr.url, held)
             rmr = RmrEndpoint(self._rmr, on_frame, lambda kind, detail: problems.report(f"rmr_{kind}", detail))
             rmr.gate = held
             termination = E2Termination(rmr, codec, lambda: engine.routing.call(rtmgr.request_routes))

@@ -9,17 +9,18 @@ from collections import deque
 from collections.abc import Callable
 from urllib.parse import quote
 
-import aiohttp
 import orjson
 from google.protobuf import json_format
 from yarl import URL
 
+from submgr_core.http_client import HttpClient, NoAnswer
 from submgr_core.nodes import Node
 from submgr_core.nodes.known import KnownNodes
 from submgr_core.nodes.records import NodebInfo, node_of
 
 RECORDS_IN_TURN = 20
 _AT_ONCE = 8
+_LARGEST_ANSWER = 32 * 1024 * 1024
 
 
 class E2mgrSource:
@@ -37,13 +38,13 @@ class E2mgrSource:
         on_removed: Callable[[str], None],
     ) -> None:
         known = KnownNodes(on_node, on_removed)
-        async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(total=5)) as http:
+        async with HttpClient() as http:
             reader = _Reader(http, self._url, known)
             while True:
                 try:
                     await reader.read()
-                except (aiohttp.ClientError, OSError, _BadAnswer) as error:
-                    on_health(f"cannot read E2 Manager at {self._url.with_user(None)}: {str(error) or 'no answer'}")
+                except (NoAnswer, _BadAnswer) as error:
+                    on_health(f"cannot read E2 Manager at {self._url.with_user(None)}: {error}")
                     known.distrust()
                     reader = _Reader(http, self._url, known)
                 else:
@@ -56,7 +57,7 @@ class _BadAnswer(Exception):
 
 
 class _Reader:
-    def __init__(self, http: aiohttp.ClientSession, url: URL, known: KnownNodes) -> None:
+    def __init__(self, http: HttpClient, url: URL, known: KnownNodes) -> None:
         self._http, self._url, self._known = http, url, known
         self._listing: bytes | None = None
         self._states: dict[str, object] = {}
@@ -92,9 +93,8 @@ class _Reader:
             self._known.report(node)
 
     async def _get(self, name: str) -> tuple[int, bytes]:
-        url = URL(f"{str(self._url).rstrip('/')}/v1/nodeb/{quote(name, safe='')}", encoded=True)
-        async with self._http.get(url, allow_redirects=False) as response:
-            return response.status, await response.read()
+        url = f"{str(self._url).rstrip('/')}/v1/nodeb/{quote(name, safe='')}"
+        return await self._http.request("GET", url, timeout=5.0, largest=_LARGEST_ANSWER)
 
 
 def _states(listing: bytes) -> dict[str, object]:

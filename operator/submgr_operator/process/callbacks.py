@@ -1,15 +1,12 @@
 """HTTP calls to addresses that clients name: where they may go, and a sender that goes nowhere else."""
 
 import ipaddress
-import socket
 from collections.abc import Callable, Sequence
 from fnmatch import fnmatchcase
 
-import aiohttp
-from aiohttp.abc import ResolveResult
 from yarl import URL
 
-from submgr_core import problems
+from submgr_core.http_client import HttpClient, NoAnswer
 
 _METADATA_V6 = ipaddress.ip_address("fd00:ec2::254")
 
@@ -59,44 +56,20 @@ def _check(host: str, address: str, allowed: Sequence[str]) -> None:
         raise HostRefused(f"{host} is link-local or not on the list of hosts that may be called")
 
 
-class _Resolver(aiohttp.ThreadedResolver):
-    def __init__(self, allowed: Callable[[], Sequence[str]]) -> None:
-        super().__init__()
-        self._allowed = allowed
-
-    async def resolve(
-        self, host: str, port: int = 0, family: socket.AddressFamily = socket.AF_INET
-    ) -> list[ResolveResult]:
-        found = await super().resolve(host, port, family)
-        for result in found:
-            _check(host, result["host"], self._allowed())
-        return found
-
-
 class Callbacks:
     """Follows no redirect and uses no proxy. `allowed` gives the allow-list in force."""
 
     def __init__(self, allowed: Callable[[], Sequence[str]]) -> None:
         self._allowed = allowed
-        # No overall limit: connections to a dead client must not use up those of the others.
-        connector = aiohttp.TCPConnector(limit=0, limit_per_host=32, resolver=_Resolver(allowed))
-        self._session = aiohttp.ClientSession(connector=connector, cookie_jar=aiohttp.DummyCookieJar())
+        self._http = HttpClient(check_address=lambda host, address: _check(host, address, allowed()))
 
     async def close(self) -> None:
-        await self._session.close()
+        await self._http.close()
 
     async def send(self, method: str, url: URL, body: bytes, timeout: float) -> int:
         """The status of the answer. Raises CallbackError when there is none."""
         check_literal(url.host or "", self._allowed())
         try:
-            async with self._session.request(
-                method,
-                url,
-                data=body,
-                headers={"Content-Type": "application/json"},
-                allow_redirects=False,
-                timeout=aiohttp.ClientTimeout(total=timeout),
-            ) as response:
-                return response.status
-        except (aiohttp.ClientError, OSError, ValueError) as error:
-            raise CallbackError(problems.describe(error)) from None
+            return (await self._http.request(method, str(url), body, timeout=timeout, largest=0)).status
+        except NoAnswer as error:
+            raise CallbackError(str(error)) from None

@@ -1,0 +1,142 @@
+"""The one httpx set-up, for every outgoing HTTP call but those to the API server.
+
+httpx runs on the aiohttp transport, which takes a third of the CPU of its own and lets us judge resolved addresses.
+"""
+
+import asyncio
+import logging
+import re
+import socket
+import ssl
+from collections.abc import Callable, Mapping
+from http.cookiejar import CookieJar, DefaultCookiePolicy
+from typing import NamedTuple, Self
+
+import aiohttp
+import httpx
+from aiohttp.abc import ResolveResult
+from httpx_aiohttp import AiohttpTransport
+
+from submgr_core import problems
+
+LARGEST_ANSWER = 4 * 1024 * 1024
+_DOT_SEGMENT = re.compile(r"(?<=/)\.\.?(?=/|\?|$)")
+
+logging.getLogger("httpx").setLevel(logging.WARNING)  # it would log each URL, with any password in it
+
+
+class Answer(NamedTuple):
+    status: int
+    body: bytes
+
+    @property
+    def ok(self) -> bool:
+        return 200 <= self.status < 300
+
+
+class NoAnswer(Exception):
+    """No usable answer came. Unless `sent` is false, the request may still have had its effect."""
+
+    def __init__(self, message: str, sent: bool = True, timed_out: bool = False) -> None:
+        super().__init__(message)
+        self.sent = sent
+        self.timed_out = timed_out
+
+
+class HttpClient:
+    """A connection pool that follows no redirect, uses no proxy and keeps no cookie.
+
+    `tls` says whom to trust: a context, or the SHA-256 digest of the one certificate (DER) to accept. The default is
+    the system's authorities. `check_address(host, address)` is called with each address that a name resolves to, and
+    may raise to stop the call. Only each peer's connections are limited, so a dead peer uses up nothing of another's.
+    """
+
+    def __init__(
+        self,
+        tls: ssl.SSLContext | bytes | None = None,
+        check_address: Callable[[str, str], None] | None = None,
+        connections_per_peer: int = 32,
+    ) -> None:
+        def session() -> aiohttp.ClientSession:
+            connector = aiohttp.TCPConnector(
+                limit=0,
+                limit_per_host=connections_per_peer,
+                ssl=aiohttp.Fingerprint(tls) if isinstance(tls, bytes) else tls or True,
+                resolver=_CheckingResolver(check_address) if check_address else None,
+            )
+            return aiohttp.ClientSession(connector=connector, cookie_jar=aiohttp.DummyCookieJar())
+
+        self._client = httpx.AsyncClient(
+            # The connector above verifies peers. The transport's own context is never used, so it need load nothing.
+            transport=AiohttpTransport(client=session, verify=ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)),
+            cookies=CookieJar(DefaultCookiePolicy(allowed_domains=())),
+            follow_redirects=False,
+            trust_env=False,
+            timeout=None,  # httpx limits each read, which a peer that drips bytes would never reach
+        )
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    async def close(self) -> None:
+        await self._client.aclose()
+
+    async def request(
+        self,
+        method: str,
+        url: str,
+        body: bytes | None = None,
+        *,
+        timeout: float,
+        headers: Mapping[str, str] | None = None,
+        largest: int = LARGEST_ANSWER,
+    ) -> Answer:
+        """Raises NoAnswer. `url` is escaped already, `body` is JSON, and `timeout` covers the whole call.
+        With `largest=0` the answer's body is not read."""
+        if self._client.is_closed:
+            raise NoAnswer("the connection was closed", sent=False)
+        # httpx would resolve a name such as ".." in the path, and so call another resource.
+        url = _DOT_SEGMENT.sub(lambda dots: "%2E" * len(dots[0]), url)
+        fields = {"User-Agent": "submgr-operator", "Accept": "*/*"}
+        if body is not None:
+            fields["Content-Type"] = "application/json"
+        try:
+            request = httpx.Request(method, url, content=body, headers={**fields, **(headers or {})})
+            async with asyncio.timeout(timeout):
+                response = await self._client.send(request, stream=True)
+                try:
+                    return Answer(response.status_code, await _read(response, largest) if largest else b"")
+                finally:
+                    await response.aclose()
+        except aiohttp.ClientResponseError as error:  # its own text shows the request's headers
+            raise NoAnswer(f"the answer is not HTTP: {error.message:.100}") from None
+        except (httpx.HTTPError, httpx.InvalidURL, aiohttp.ClientError, OSError, ValueError) as error:
+            # The transport repeats any other method when a kept connection breaks, so this may be its second try.
+            unsent = method == "POST" and isinstance(error.__cause__, aiohttp.ClientConnectorError)
+            raise NoAnswer(problems.describe(error), not unsent, isinstance(error, TimeoutError)) from None
+
+
+async def _read(response: httpx.Response, largest: int) -> bytes:
+    content = bytearray()
+    async for chunk in response.aiter_raw():
+        content += chunk
+        if len(content) > largest:
+            raise NoAnswer(f"the answer is larger than the limit of {largest} bytes")
+    return bytes(content)
+
+
+class _CheckingResolver(aiohttp.ThreadedResolver):
+    def __init__(self, check: Callable[[str, str], None]) -> None:
+        super().__init__()
+        self._check = check
+
+    async def resolve(
+        self, host: str, port: int = 0, family: socket.AddressFamily = socket.AF_INET
+    ) -> list[ResolveResult]:
+        found = await super().resolve(host, port, family)
+        for result in found:
+            self._check(host, result["host"])
+        return found
