@@ -1,6 +1,6 @@
 """Owners join subscriptions as members; the engine makes nodes and routes follow, and tells them what happened.
 
-An owner promises to call `want` only once its claim on the id is stored, and to keep `Member.shown` true to its
+An owner promises to call `want` only once its claim on the id is stored, and to keep `Member.recorded_on` true to its
 stored record. In return any kill is safe: `restore` rebuilds everything from those records.
 """
 
@@ -19,13 +19,13 @@ from submgr_core.subscriptions.model import (
     REQUESTOR_ID,
     Failure,
     Member,
+    MemberSpec,
     OnNode,
     Progress,
     Role,
     Running,
     Subscription,
     Tuning,
-    Wish,
     is_policy,
     is_report,
 )
@@ -42,15 +42,15 @@ class Record:
     instance_id: int
     node: str
     function: int
-    wish: Wish | None
+    spec: MemberSpec | None
     """None for an id that the owner is giving up."""
     on_node: Running | OnNode = OnNode.DOUBT
     connected_at: int = 0
     routes_settled: bool = True
-    """No route call can be in doubt: the wish's endpoint has its route, unless the member failed."""
+    """No route call can be in doubt: the spec's endpoint has its route, unless the member failed."""
     grouped: bool = True
     failure: Failure | None = None
-    owed: bool = True
+    pending: bool = True
 
 
 class Engine:
@@ -92,31 +92,35 @@ class Engine:
     def idle(self) -> bool:
         return not self._work
 
-    def reserve(self, node: str, function: int, wish: Wish, changed: Callable[[], None]) -> Member | None:
+    def reserve(self, node: str, function: int, spec: MemberSpec, changed: Callable[[], None]) -> Member | None:
         """Join an equal report, or take a new id. With no id left: None, and `changed` is called when there is one."""
         assert self._ids, "ids are handed out only after start()"
-        sub = self._reports.get((node, function, wish.digest)) if self._tuning().merge else None
+        sub = self._reports.get((node, function, spec.digest)) if self._tuning().merge else None
         if sub is None or not any(one.role is not Role.LEAVING and not one.failure for one in sub.members):
             instance_id = self._ids.take(changed)
             if instance_id is None:
                 return None
-            sub = self._add(instance_id, node, function, wish.digest)
-        sub.members.append(member := Member(sub, wish, changed))
+            sub = self._add(instance_id, node, function, spec.digest)
+        sub.members.append(member := Member(sub, spec, changed))
         return member
 
     def restore(self, record: Record, changed: Callable[[], None]) -> Member | None:
         """Take up a stored claim. None if the id has another meaning by now: whoever is restored first keeps it."""
-        wish, sub = record.wish or Wish(), self.subscriptions.get(record.instance_id)
+        spec, sub = record.spec or MemberSpec(), self.subscriptions.get(record.instance_id)
         fresh = sub is None or not sub.node
         if sub is None or fresh:
-            sub = self._add(record.instance_id, record.node, record.function, wish.digest)
+            sub = self._add(record.instance_id, record.node, record.function, spec.digest)
         elif (sub.node, sub.function) != (record.node, record.function) or (
-            record.wish and not (is_report(wish.digest) and wish.digest == sub.digest)
+            record.spec and not (is_report(spec.digest) and spec.digest == sub.digest)
         ):
             return None
         running = isinstance(record.on_node, Running)
-        member = Member(sub, wish, changed, Role.WANTS if record.wish else Role.LEAVING, record.failure)
-        member.served, member.owed, member.shown = running, record.owed, record.connected_at if running else None
+        member = Member(sub, spec, changed, Role.WANTS if record.spec else Role.LEAVING, record.failure)
+        member.succeeded, member.pending, member.recorded_on = (
+            running,
+            record.pending,
+            record.connected_at if running else None,
+        )
         sub.members.append(member)
         if fresh or not self._ids:
             self._believe(sub, record, member)
@@ -124,26 +128,26 @@ class Engine:
             self._relink(sub, OnNode.DOUBT)
         return member
 
-    def want(self, member: Member, wish: Wish, asked: bool) -> None:
-        """The claim is stored. `asked`: this is a new request, which is owed an outcome of its own."""
-        sub, earlier = member.subscription, member.wish
-        member.wish = wish
-        if asked:
-            others = (one for one in sub.members if one.role is Role.WANTS and one.wish.endpoint == wish.endpoint)
-            counters["DuplicateE2SubReq"] += is_report(wish.digest) and any(others)
+    def want(self, member: Member, spec: MemberSpec, new_request: bool) -> None:
+        """The claim is stored. `new_request`: this is a new request, which is owed an outcome of its own."""
+        sub, earlier = member.subscription, member.spec
+        member.spec = spec
+        if new_request:
+            others = (one for one in sub.members if one.role is Role.WANTS and one.spec.endpoint == spec.endpoint)
+            counters["DuplicateE2SubReq"] += is_report(spec.digest) and any(others)
             # A policy that the node runs already goes to it again only when an xApp sends it again.
-            member.owed = wish.once or not member.served
+            member.pending = spec.once or not member.succeeded
             member.role, member.failure = Role.WANTS, None
             sub.routes.retry_at = 0.0
-            if not isinstance(sub.on_node, Running) and (wish.once or wish.digest != earlier.digest):
+            if not isinstance(sub.on_node, Running) and (spec.once or spec.digest != earlier.digest):
                 sub.send_at = 0.0
-            if wish.digest != earlier.digest:
+            if spec.digest != earlier.digest:
                 sub.failure, sub.second_try = None, False
         self._review(sub)
 
     def leave(self, member: Member) -> None:
         """The stored record no longer shows the member as established. Wait for `released`, then `drop` it."""
-        member.role, member.shown = Role.LEAVING, None
+        member.role, member.recorded_on = Role.LEAVING, None
         member.subscription.routes.retry_at = 0.0
         self._review(member.subscription)
 
@@ -152,19 +156,19 @@ class Engine:
             member.failure = failure
             self._review(member.subscription)
 
-    def shadow(self, member: Member, changed: Callable[[], None]) -> Member:
+    def keep_reserved(self, member: Member, changed: Callable[[], None]) -> Member:
         """A leaving member that keeps the id reserved after `member` is dropped."""
-        member.subscription.members.append(shadow := Member(member.subscription, Wish(), changed, Role.LEAVING))
-        return shadow
+        member.subscription.members.append(holder := Member(member.subscription, MemberSpec(), changed, Role.LEAVING))
+        return holder
 
     def drop(self, member: Member) -> None:
         member.subscription.members.remove(member)
         self._review(member.subscription)
 
-    def show(self, member: Member, shown: int | None) -> None:
-        if member.shown != shown:
-            member.shown = shown
-            if shown is None:
+    def set_recorded(self, member: Member, connected_at: int | None) -> None:
+        if member.recorded_on != connected_at:
+            member.recorded_on = connected_at
+            if connected_at is None:
                 self._review(member.subscription)
 
     def release_route(self, member: Member) -> None:
@@ -221,12 +225,12 @@ class Engine:
         routes, known = sub.routes, isinstance(sub.on_node, Running)
         if isinstance(record.on_node, Running) and (not known or record.connected_at > sub.link.connected_at):
             sub.on_node, sub.link = record.on_node, replace(sub.link, connected_at=record.connected_at, down=False)
-            if is_policy(member.wish.digest) and not record.on_node.digest:
+            if is_policy(member.spec.digest) and not record.on_node.digest:
                 sub.send_at = now() + self._tuning().request_timeout  # let the answer to the last update pass
         elif not known and record.on_node is not OnNode.NOTHING:
             sub.on_node, sub.link = OnNode.DOUBT, replace(sub.link, down=False)
-        if record.routes_settled and member.wish.endpoint and planner.keeps(member):
-            routes.entries |= {member.wish.endpoint}
+        if record.routes_settled and member.spec.endpoint and planner.keeps(member):
+            routes.entries |= {member.spec.endpoint}
             routes.group = planner.wanted_group(sub, record.grouped)
             routes.lines = frozenset([routes.group] if routes.group else ())
         routes.exact &= record.routes_settled
@@ -257,8 +261,8 @@ class Engine:
 
     def _tell(self, sub: Subscription) -> None:
         for member in sub.members:
-            if member.owed and member.role is Role.WANTS and isinstance(self.progress(member), Running):
-                member.owed, member.served = False, True
+            if member.pending and member.role is Role.WANTS and isinstance(self.progress(member), Running):
+                member.pending, member.succeeded = False, True
             member.changed()
         if not sub.members and not sub.busy and planner.released(sub, self.routing.groups):
             self._forget(sub)

@@ -138,7 +138,7 @@ Progress = Running | Failure | Stage
 
 
 @dataclass(frozen=True, slots=True)
-class Wish:
+class MemberSpec:
     digest: str = ""
     content: Content | None = None
     """None when only the digest is known: the subscription can be kept, but not sent."""
@@ -162,16 +162,16 @@ class Member:
     """One item's share in a subscription. `changed` is called when there may be news for its owner."""
 
     subscription: "Subscription"
-    wish: Wish
+    spec: MemberSpec
     changed: Callable[[], None]
     role: Role = Role.CLAIMING
     failure: Failure | None = None
     """Final, until the owner asks again."""
-    owed: bool = True
+    pending: bool = True
     """The latest request has not succeeded yet."""
-    served: bool = False
+    succeeded: bool = False
     """Some request has succeeded."""
-    shown: int | None = None
+    recorded_on: int | None = None
     """If the stored record may show this member as established: the `connected_at` of the connection that it names."""
     holds_route: bool = False
     """Keep the route after failing or leaving, because a reply is still to be sent."""

@@ -37,7 +37,7 @@ def accepted(sub: Subscription, digest: str, answer: SubscriptionResponse) -> No
     sub.failure, sub.failures, sub.second_try = None, 0, False
     for member in planner.waiting(sub):
         if is_policy(digest):  # the node runs it for this member, even if the member wants another by now
-            member.owed, member.served = member.owed and member.wish.digest != digest, True
+            member.pending, member.succeeded = member.pending and member.spec.digest != digest, True
 
 
 def refused(sub: Subscription, before: Running | OnNode, sends: int, failure: Failure, digest: str, now: float) -> None:
@@ -61,9 +61,9 @@ def failed(sub: Subscription, failure: Failure, digest: str, now: float, lasting
     """The request for `digest` failed. Members that retry do so after a back-off, unless the failure is lasting."""
     sub.second_try = False
     for member in planner.waiting(sub):
-        if member.wish.digest == digest and (lasting or (member.wish.once and member.owed)):
+        if member.spec.digest == digest and (lasting or (member.spec.once and member.pending)):
             member.failure = failure
-    if not lasting and any(member.wish.digest == digest for member in planner.waiting(sub)):
+    if not lasting and any(member.spec.digest == digest for member in planner.waiting(sub)):
         sub.failure, sub.failures = failure, sub.failures + 1
         sub.send_at = max(sub.send_at, now + backoff(sub.failures))
 
@@ -72,9 +72,9 @@ def delete_required(sub: Subscription, cause: Cause, now: float) -> None:
     failure = Failure(Reason.DELETE_REQUIRED, f"the node asked for the subscription to be deleted: {cause}", cause)
     sub.on_node = OnNode.DOUBT
     for member in sub.members:
-        if member.role is Role.WANTS and (not may_pass(cause) or member.wish.once):
+        if member.role is Role.WANTS and (not may_pass(cause) or member.spec.once):
             member.failure = member.failure or failure
-    failed(sub, failure, next((member.wish.digest for member in planner.waiting(sub)), ""), now)
+    failed(sub, failure, next((member.spec.digest for member in planner.waiting(sub)), ""), now)
 
 
 def relink(sub: Subscription, link: Link, now: float, unseen: OnNode) -> None:
@@ -89,7 +89,7 @@ def relink(sub: Subscription, link: Link, now: float, unseen: OnNode) -> None:
             else:
                 sub.on_node = unseen if isinstance(sub.on_node, Running) else OnNode.DOUBT
         for member in planner.waiting(sub):
-            if member.wish.once and member.owed:
+            if member.spec.once and member.pending:
                 member.failure = NODE_LOST
         sub.failure, sub.failures, sub.second_try = None, 0, False
     if link.up and (link.ends(earlier) or earlier.down):

@@ -47,7 +47,7 @@ def next_step(sub: Subscription, now: float, groups: bool) -> NodeStep | RouteSt
 
 def node_step(sub: Subscription, groups: bool) -> NodeStep | None:
     if sub.on_node is OnNode.DOUBT or (sub.on_node is not OnNode.NOTHING and not kept(sub)):
-        return None if _shown(sub) else NodeStep.DELETE
+        return None if _recorded(sub) else NodeStep.DELETE
     asker = sender(sub, groups)
     if asker is None or not sub.link.up:
         return None
@@ -73,7 +73,7 @@ def route_step(sub: Subscription, groups: bool) -> RouteStep | None:
 def keeps(member: Member) -> bool:
     """A policy whose update failed stays in force."""
     return member.role is Role.WANTS and (
-        member.failure is None or (is_policy(member.wish.digest) and isinstance(member.subscription.on_node, Running))
+        member.failure is None or (is_policy(member.spec.digest) and isinstance(member.subscription.on_node, Running))
     )
 
 
@@ -88,7 +88,7 @@ def waiting(sub: Subscription) -> list[Member]:
 
 def sender(sub: Subscription, groups: bool) -> Member | None:
     """The member whose content and timers a request goes out with."""
-    return next((member for member in waiting(sub) if member.wish.content and routed(member, groups)), None)
+    return next((member for member in waiting(sub) if member.spec.content and routed(member, groups)), None)
 
 
 def wanted_endpoints(sub: Subscription) -> frozenset[str]:
@@ -96,7 +96,7 @@ def wanted_endpoints(sub: Subscription) -> frozenset[str]:
     return frozenset(
         endpoint
         for member in sub.members
-        if (endpoint := member.wish.endpoint)
+        if (endpoint := member.spec.endpoint)
         and ((keeps(member) and may_add) or ((keeps(member) or member.holds_route) and endpoint in present))
     )
 
@@ -108,7 +108,7 @@ def wanted_group(sub: Subscription, groups: bool) -> str:
 
 
 def routed(member: Member, groups: bool) -> bool:
-    endpoint, routes = member.wish.endpoint, member.subscription.routes
+    endpoint, routes = member.spec.endpoint, member.subscription.routes
     if not endpoint or endpoint not in routes.entries:
         return not endpoint
     return endpoint in routes.group.split(";") if routes.group else len(routes.entries) == 1 or not groups
@@ -121,7 +121,7 @@ def progress(member: Member, now: float, groups: bool) -> Progress:
     if not _may_add_routes(sub):
         return Stage.NODE
     if not routed(member, groups):
-        anothers = sub.routes.refused and member.wish.endpoint not in sub.routes.refused
+        anothers = sub.routes.refused and member.spec.endpoint not in sub.routes.refused
         return Stage.ROUTE if anothers else sub.routes.failure or Stage.ROUTE
     if isinstance(sub.on_node, Running) and _runs(member, sub.on_node):
         return sub.on_node
@@ -149,13 +149,16 @@ def released(sub: Subscription, groups: bool) -> bool:
 
 def _runs(member: Member, running: Running) -> bool:
     """Each request for a policy goes to the node, changed or not."""
-    return running.digest == member.wish.digest and not (member.owed and is_policy(running.digest))
+    return running.digest == member.spec.digest and not (member.pending and is_policy(running.digest))
 
 
 def _may_add_routes(sub: Subscription) -> bool:
     return sub.link.up or isinstance(sub.on_node, Running)
 
 
-def _shown(sub: Subscription) -> bool:
+def _recorded(sub: Subscription) -> bool:
     """Would a restart take the subscription for established? Then a delete must wait for the record to change."""
-    return any(member.shown is not None and not differ(member.shown, sub.link.connected_at) for member in sub.members)
+    return any(
+        member.recorded_on is not None and not differ(member.recorded_on, sub.link.connected_at)
+        for member in sub.members
+    )

@@ -123,30 +123,30 @@ class Procedures:
 
     async def _subscribe(self, sub: Subscription, groups: bool) -> None:
         asker, tuning, before = planner.sender(sub, groups), self._tuning(), sub.on_node
-        assert asker and asker.wish.content
-        wish, content, started = asker.wish, asker.wish.content, now()
+        assert asker and asker.spec.content
+        spec, content, started = asker.spec, asker.spec.content, now()
         request = SubscriptionRequest(REQUESTOR_ID, sub.id, sub.function, content.trigger, content.actions)
-        timeout = wish.timeout or tuning.request_timeout
+        timeout = spec.timeout or tuning.request_timeout
         sub.on_node = Running("", before.admitted, before.refused) if isinstance(before, Running) else OnNode.DOUBT
         sub.sent_at, sub.delete_at, sub.delete_failures = started, 0.0, 0
-        exchange = await self._exchange(sub, request, timeout, wish.sends or tuning.request_sends)
+        exchange = await self._exchange(sub, request, timeout, spec.sends or tuning.request_sends)
         if exchange.interrupted:
             return
-        if is_policy(wish.digest) and exchange.sends > (exchange.answer is not None):
+        if is_policy(spec.digest) and exchange.sends > (exchange.answer is not None):
             # Requests carry no number, so an answer still on its way would be taken for that of the next update.
             sub.send_at = now() + 2 * timeout
         match exchange.answer:
             case SubscriptionResponse() as answer:
                 self._observe("node", now() - started)
-                outcomes.accepted(sub, wish.digest, answer)
+                outcomes.accepted(sub, spec.digest, answer)
             case SubscriptionFailure() | ErrorIndication() as answer:
-                outcomes.refused(sub, before, exchange.sends, _refusal(answer), wish.digest, now())
+                outcomes.refused(sub, before, exchange.sends, _refusal(answer), spec.digest, now())
             case _ if exchange.sends:
                 failure = Failure(Reason.SILENT, f"no answer from the node to {exchange.sends} x {timeout:g} s")
-                outcomes.failed(sub, failure, wish.digest, now())
+                outcomes.failed(sub, failure, spec.digest, now())
             case _:
                 sub.on_node = before
-                outcomes.failed(sub, Failure(Reason.E2_UNREACHABLE, exchange.unreachable), wish.digest, now())
+                outcomes.failed(sub, Failure(Reason.E2_UNREACHABLE, exchange.unreachable), spec.digest, now())
 
     async def _delete(self, sub: Subscription) -> None:
         tuning = self._tuning()

@@ -148,8 +148,8 @@ class Routing:
         routes.failures += 1
         routes.retry_at = now() + backoff(routes.failures, longest=15.0)
         for member in planner.waiting(sub):
-            hit = member.wish.endpoint in (routes.refused if unknown else wanted)
-            if hit and member.wish.once and member.owed and not planner.routed(member, self.groups):
+            hit = member.spec.endpoint in (routes.refused if unknown else wanted)
+            if hit and member.spec.once and member.pending and not planner.routed(member, self.groups):
                 member.failure = routes.failure
         if planner.wanted_endpoints(sub) != wanted:
             routes.retry_at = 0.0

@@ -75,5 +75,5 @@ def test_without_the_recovery_delete_subscriptions_leak(monkeypatch):
 
 
 def test_a_delete_that_is_not_recorded_first_is_noticed(monkeypatch):
-    monkeypatch.setattr(planner, "_shown", lambda sub: False)
+    monkeypatch.setattr(planner, "_recorded", lambda sub: False)
     assert caught("write ahead")

@@ -169,7 +169,7 @@ def _service_name(resource: Resource) -> str:
 
 
 def _holds(slot: Slot) -> bool:
-    return slot.member is not None and slot.member.served and planner.keeps(slot.member)
+    return slot.member is not None and slot.member.succeeded and planner.keeps(slot.member)
 
 
 def _request_record(resource: Resource) -> Json:
@@ -179,7 +179,7 @@ def _request_record(resource: Resource) -> Json:
         "Created": datetime.fromisoformat(resource.stored.created).astimezone().strftime("%Y-%m-%d %H:%M:%S.000"),
         "Meid": resource.holdings.node,
         "InstanceIds": [slot.entry.id for slot in slots if _holds(slot)] or None,
-        "SubReqOngoing": any(slot.member and slot.member.owed and not slot.failure for slot in slots),
+        "SubReqOngoing": any(slot.member and slot.member.pending and not slot.failure for slot in slots),
         "SubDelReqOngoing": resource.doomed,
     }
 
@@ -205,10 +205,10 @@ def _e2_record(item: Item, slot: Slot) -> Json:
         "SubRFMsg": answer,
         "TransLock": {},
         "TheTrans": None,
-        "OngoingReqCount": sum(member.owed for member in planner.waiting(sub)),
+        "OngoingReqCount": sum(member.pending for member in planner.waiting(sub)),
         "OngoingDelCount": sum(not planner.keeps(member) for member in sub.members),
         "RMRRouteCreated": bool(sub.routes.entries),
-        "PolicyUpdate": is_policy(item.digest) and slot.member.owed,
+        "PolicyUpdate": is_policy(item.digest) and slot.member.pending,
         "SubRespRcvd": answer is not None,
         **dict.fromkeys(("RetryFromXapp", "DeleteFromDb", "NoRespToXapp", "DoNotWaitSubResp"), False),
     }

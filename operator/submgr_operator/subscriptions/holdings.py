@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from submgr_core.subscriptions import planner
 from submgr_core.subscriptions.engine import Engine
-from submgr_core.subscriptions.model import Failure, Link, Member, Reason, Role, Wish, is_policy
+from submgr_core.subscriptions.model import Failure, Link, Member, MemberSpec, Reason, Role, is_policy
 from submgr_operator.subscriptions.annotations import Claim, Entry
 from submgr_operator.subscriptions.desired import Desired, Item
 from submgr_operator.subscriptions.quotas import Quotas
@@ -72,8 +72,8 @@ class Holdings:
         """The members whose ids are on their way out, and not yet free to go."""
         return [one for one in self.members() if (one.role is Role.LEAVING or self._spent(one)) and not self._done(one)]
 
-    def wish(self, desired: Desired, item: Item) -> Wish:
-        return Wish(item.digest, item.content, desired.endpoint, desired.timeout, desired.sends, self.once)
+    def member_spec(self, desired: Desired, item: Item) -> MemberSpec:
+        return MemberSpec(item.digest, item.content, desired.endpoint, desired.timeout, desired.sends, self.once)
 
     def plan(self, desired: Desired, generation: int, asked: Collection[int] = ()) -> Plan:
         """What the claim must become; `asked` are items that the xApp asks for again. Only reserves ids."""
@@ -123,10 +123,10 @@ class Holdings:
                 member.holds_route = False
                 self.engine.leave(member)
         for item in desired.items:
-            slot, wish = plan.slots[item.id], self.wish(desired, item)
+            slot, spec = plan.slots[item.id], self.member_spec(desired, item)
             asked = item.id not in earlier or earlier[item.id].entry.revision != slot.entry.revision
-            if slot.member and (asked or slot.member.wish != wish):
-                self.engine.want(slot.member, wish, asked)
+            if slot.member and (asked or slot.member.spec != spec):
+                self.engine.want(slot.member, spec, asked)
         staying = set(self.members())
         for member in held:
             if member not in staying:
@@ -162,7 +162,7 @@ class Holdings:
         if member is None:
             if not replacing and (refusal := self.quotas.refusal(desired.xapp, self.namespace, 1, self.changed)):
                 return None, Failure(Reason.QUOTA, refusal)
-            member = self.engine.reserve(self.node, self.function, self.wish(desired, item), self.changed)
+            member = self.engine.reserve(self.node, self.function, self.member_spec(desired, item), self.changed)
             if member is None:
                 return None, _NO_FREE_ID
             self._reserved[item.id, item.digest] = member
@@ -170,14 +170,14 @@ class Holdings:
         return member, None
 
     def _carries_on(self, member: Member, item: Item) -> bool:
-        same = member.wish.digest == item.digest or (is_policy(member.wish.digest) and is_policy(item.digest))
+        same = member.spec.digest == item.digest or (is_policy(member.spec.digest) and is_policy(item.digest))
         return same and not self._spent(member) and member not in self.buried
 
     def _spent(self, member: Member) -> bool:
         return member.role is Role.WANTS and self.once and not planner.keeps(member)
 
     def _done(self, member: Member) -> bool:
-        out = member.role is Role.LEAVING or (self._spent(member) and member.shown is None)
+        out = member.role is Role.LEAVING or (self._spent(member) and member.recorded_on is None)
         return out and (member in self.buried or self.engine.released(member))
 
     def lose(self, failure: Failure) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from submgr_core.e2ap import Cause, RefusedAction
 from submgr_core.subscriptions.engine import Record
-from submgr_core.subscriptions.model import Failure, Link, OnNode, Reason, Running, Stage, Wish, is_policy
+from submgr_core.subscriptions.model import Failure, Link, MemberSpec, OnNode, Reason, Running, Stage, is_policy
 from submgr_operator.kube.api import Json
 from submgr_operator.subscriptions import annotations
 from submgr_operator.subscriptions.annotations import Claim, Entry
@@ -55,9 +55,9 @@ def read(holdings: Holdings, stored: Stored, status: Json, desired: Desired | No
         slot = Slot(entry, no_id=_failure(seen) if current else None, generation=status.get("observedGeneration", 0))
         slot.link = replace(link, connected_at=stamp_of(seen.get("connection", "")))
         if entry.id:
-            wish = Wish(entry.digest, endpoint=claim.endpoint, once=holdings.once)
+            spec = MemberSpec(entry.digest, endpoint=claim.endpoint, once=holdings.once)
             if desired and entry.item in items and items[entry.item].digest == entry.digest:
-                wish = replace(holdings.wish(desired, items[entry.item]), endpoint=claim.endpoint)
+                spec = replace(holdings.member_spec(desired, items[entry.item]), endpoint=claim.endpoint)
             about_this_id = seen.get("instanceId") == entry.id and seen["revision"] >= entry.since
             state = seen["state"] if about_this_id else "Pending"
             at_rest = current and (state == "Failed" or (state == "Active" and (slot.no_id or "reason" not in seen)))
@@ -67,18 +67,18 @@ def read(holdings: Holdings, stored: Stored, status: Json, desired: Desired | No
                 entry.id,
                 stored.node,
                 stored.function,
-                wish,
+                spec,
                 on_node=OnNode.NOTHING if unsent and state == "Pending" else _on_node(seen, state, current),
                 connected_at=slot.link.connected_at,
                 routes_settled=bool(at_rest) or not claim.routed,
                 grouped=grouped,
                 failure=slot.no_id,
-                owed=state != "Active" or (holdings.once and not (current and _answered(seen))),
+                pending=state != "Active" or (holdings.once and not (current and _answered(seen))),
             )
             yield Found(holdings, entry.item, record)
         holdings.slots[entry.item] = slot
     for instance_id in sorted({*claim.leaving, *(entry.id for entry in claim.entries if not wanted)} - {0}):
-        record = Record(instance_id, stored.node, stored.function, wish=None, routes_settled=not claim.routed)
+        record = Record(instance_id, stored.node, stored.function, spec=None, routes_settled=not claim.routed)
         yield Found(holdings, None, record)
 
 

@@ -62,7 +62,7 @@ class Resource:
     @property
     def at_rest(self) -> bool:
         members = list(self.holdings.members())
-        return bool(members) and not self.doomed and not any(member.owed for member in members)
+        return bool(members) and not self.doomed and not any(member.pending for member in members)
 
     def changed(self) -> None:
         self._context.reconcile(self)
@@ -79,7 +79,7 @@ class Resource:
         self.holdings.count(self.desired.xapp if self.desired else "")
         self._line_up()
         self._hold_routes()
-        connections = [one.shown for one in self.holdings.members() if one.shown is not None]
+        connections = [one.recorded_on for one in self.holdings.members() if one.recorded_on is not None]
         if self.request:
             connections.append(recovery.stamp_of(self.request.connection))
         if connections:
@@ -210,7 +210,7 @@ class Resource:
         self._undoing_since = self._undoing_since or now()
         left = self._undoing_since + UNDO_SECONDS - now()
         for member in stragglers:
-            if member.shown is None and not member.holds_route and (left <= 0 or not member.subscription.busy):
+            if member.recorded_on is None and not member.holds_route and (left <= 0 or not member.subscription.busy):
                 await self._bury(member)
                 self.changed()
         return left if left > 0 else None
@@ -254,7 +254,7 @@ class Resource:
         # The engine's delete, or a reply that must come while the route exists, waits for a failure to be stored.
         failed = (one.slot.member for one in views if one.final and one.slot.member)
         head = self.outbox.head()
-        if any(member.shown is not None or self._over_rmr for member in failed) or (override and self._invalid):
+        if any(member.recorded_on is not None or self._over_rmr for member in failed) or (override and self._invalid):
             pace = Pace.AT_ONCE
         elif override or not all(one.settled for one in views):
             pace = Pace.STAGE

@@ -42,7 +42,7 @@ def view(holdings: Holdings, slot: Slot) -> View:
         return View(slot, "Failed" if final else "Pending", slot.no_id or Stage.NODE, final)
     if member.role is Role.LEAVING:
         return View(slot, "Deleting", member.failure or Stage.ANSWER, False)
-    if member.served and planner.keeps(member) and isinstance(member.subscription.on_node, Running):
+    if member.succeeded and planner.keeps(member) and isinstance(member.subscription.on_node, Running):
         state = "Active"
     elif member.failure:
         state = "Failed" if not holdings.once and holdings.engine.released(member) else "Deleting"

@@ -33,7 +33,7 @@ class Tombstones:
 
     def restore(self, tombstone: Tombstone) -> None:
         instance_id, node, function, routed = tombstone
-        record = Record(instance_id, node, function, wish=None, routes_settled=not routed)
+        record = Record(instance_id, node, function, spec=None, routes_settled=not routed)
         if member := self._engine.restore(record, partial(self.work.poke, instance_id)):
             self._graves[instance_id] = _Grave(member, routed, stored=True)
         self.work.poke(instance_id)
@@ -43,7 +43,9 @@ class Tombstones:
         sub = member.subscription
         while True:
             if sub.id not in self._graves:
-                self._graves[sub.id] = _Grave(self._engine.shadow(member, partial(self.work.poke, sub.id)), routed)
+                self._graves[sub.id] = _Grave(
+                    self._engine.keep_reserved(member, partial(self.work.poke, sub.id)), routed
+                )
                 self.work.poke(sub.id)
             grave = self._graves[sub.id]
             async with grave.lock:

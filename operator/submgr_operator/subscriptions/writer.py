@@ -54,7 +54,7 @@ class StatusWriter:
             # The engine must count on the record showing a member from before the write until after the next.
             for member, active in members:
                 if active:
-                    engine.show(member, member.subscription.link.connected_at)
+                    engine.set_recorded(member, member.subscription.link.connected_at)
             self._unsure = stored.version
             await self._context.store.put_status(stored, current)
             self._unsure = ""
@@ -62,7 +62,7 @@ class StatusWriter:
         self._waiting.clear()
         for member, active in members:
             if not active:
-                engine.show(member, None)
+                engine.set_recorded(member, None)
         return None
 
     def _patience(self, pace: Pace) -> float:
