@@ -9,6 +9,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
@@ -19,6 +20,8 @@ from submgr_core.rmr.table import RouteTable
 
 SEED_POLL_SECONDS = 60.0
 MAX_PENDING_REPLIES = 1024
+MAX_DATA_FRAME_BYTES = 1024 * 1024
+"""E2 Termination reads at most 128 KiB of a message. Only route tables, on the control port, are larger."""
 _MAX_WAITING_PUSHES = 65536
 _SLICE_BYTES = 64 * 1024  # of table text between two turns of the event loop
 _QUICK_LOAD_BYTES = 4 * 1024 * 1024  # about 0.1 s of loading
@@ -42,7 +45,7 @@ class RmrEndpoint:
         """Asked before each write to a socket. While it is false, nothing is written and sends raise RmrError."""
         self._on_frame = on_frame
         self._on_problem = on_problem
-        self._data = Port(self._data_frame, on_problem, lambda: self.gate())
+        self._data = Port(self._data_frame, on_problem, lambda: self.gate(), MAX_DATA_FRAME_BYTES)
         self._control = Port(self._control_frame, on_problem, lambda: self.gate())
         self._ips: list[str] = []
         self.table = self._empty_table()
@@ -150,12 +153,16 @@ class RmrEndpoint:
 
     async def _return(self, port: Port, request: Frame, data: bytes) -> None:
         # librmr is slow to read a socket that it has just dialled, so the sender's listener comes first.
+        arrival = request.arrival
+        if isinstance(arrival, Connection) and not arrival.transport.is_closing() and port.busy_dialling(request.src):
+            return arrival.write(data)
         try:
             await port.send(request.src, data)
         except RmrError:
-            if not isinstance(request.arrival, Connection) or request.arrival.transport.is_closing():
+            if not isinstance(arrival, Connection) or arrival.transport.is_closing():
                 raise
-            request.arrival.write(data)
+            arrival.write(data)
+        return None
 
     def _data_frame(self, frame: Frame) -> None:
         if frame.call_id and not frame.flags & AWAITS_REPLY:
@@ -163,7 +170,7 @@ class RmrEndpoint:
             if answer is not None and xid == frame.xid and not answer.done():
                 answer.set_result(frame)
         elif frame.mtype == MessageType.HEALTH_CHECK_REQ:
-            self._start_reply(frame, lambda: self.reply(frame, Frame(MessageType.HEALTH_CHECK_RESP, b"OK\n")))
+            self._start_reply(frame, lambda asker: self.reply(asker, Frame(MessageType.HEALTH_CHECK_RESP, b"OK\n")))
         else:
             self._on_frame(frame)
 
@@ -198,7 +205,7 @@ class RmrEndpoint:
 
     def _acknowledge(self, push: Frame, ack: bytes) -> None:
         data = self._encode(Frame(MessageType.TABLE_STATE, ack, xid=push.xid), self.control_port, push.call_id)
-        self._start_reply(push, lambda: self._return(self._control, push, data))
+        self._start_reply(push, lambda asker: self._return(self._control, asker, data))
 
     async def _request_table(self, source: str) -> None:
         while not self.table.pushed:
@@ -237,10 +244,12 @@ class RmrEndpoint:
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
 
-    def _start_reply(self, request: Frame, reply: Callable[[], Coroutine[None, None, None]]) -> None:
+    def _start_reply(self, request: Frame, reply: Callable[[Frame], Coroutine[None, None, None]]) -> None:
+        request = replace(request, payload=b"")  # A reply that waits for its dial must not keep the payload.
+
         async def quietly() -> None:
             with suppress(RmrError):  # the port has reported it
-                await reply()
+                await reply(request)
 
         if len(self._tasks) < MAX_PENDING_REPLIES:
             self._start(quietly())

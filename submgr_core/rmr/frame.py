@@ -93,8 +93,9 @@ class Frame:
 class FrameDecoder:
     """Cuts one connection's bytes into frames. A stream cannot be resynchronised: after an error, close it."""
 
-    def __init__(self, arrival: object = None) -> None:
+    def __init__(self, arrival: object = None, largest: int = MAX_FRAME_BYTES) -> None:
         self._arrival = arrival
+        self._largest = largest
         self._buffer = bytearray()
 
     @property
@@ -111,8 +112,8 @@ class FrameDecoder:
         buffer = self._buffer
         while len(buffer) >= 4:
             size = int.from_bytes(buffer[:4], "little")
-            if not _SMALLEST <= size <= MAX_FRAME_BYTES:
-                raise RmrError(f"a frame announces {size} bytes; the limits are {_SMALLEST} and {MAX_FRAME_BYTES}")
+            if not _SMALLEST <= size <= self._largest:
+                raise RmrError(f"a frame announces {size} bytes; the limits are {_SMALLEST} and {self._largest}")
             if len(buffer) < size:
                 return
             frame = self._parse(size)

@@ -6,10 +6,12 @@ import socket
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import cast
 
+from submgr_core.budget import Budget
 from submgr_core.rmr.config import split_address
-from submgr_core.rmr.frame import Frame, FrameDecoder, RmrError
+from submgr_core.rmr.frame import MAX_FRAME_BYTES, Frame, FrameDecoder, RmrError
 
 log = logging.getLogger(__name__)
 
@@ -17,6 +19,8 @@ DIAL_SECONDS = 1.5
 MAX_UNSENT_BYTES = 4 * 1024 * 1024
 """For each peer. Past it, sends to that peer fail at once."""
 MAX_CONNECTIONS = 4096
+MAX_UNFINISHED_BYTES = 16 * 1024 * 1024
+_BUSY_DIALS = 16
 
 # librmr's keepalive, and a bound on unacknowledged data: a pod that vanishes sends no reset.
 _TCP_OPTIONS = {
@@ -39,9 +43,20 @@ class _Dial:
 
 
 class Port:
+    """The connections that it dials have a budget of their own, so that callers cannot keep us from calling."""
+
     def __init__(
-        self, on_frame: Callable[[Frame], None], on_problem: Callable[[str, str], None], gate: Callable[[], bool]
+        self,
+        on_frame: Callable[[Frame], None],
+        on_problem: Callable[[str, str], None],
+        gate: Callable[[], bool],
+        largest_frame: int = MAX_FRAME_BYTES,
     ) -> None:
+        self.largest_frame = largest_frame
+        self.incoming, self.outgoing = (
+            Budget(MAX_CONNECTIONS, max(largest_frame, MAX_UNFINISHED_BYTES), partial(on_problem, "overload"))
+            for _ in range(2)
+        )
         self.on_frame = on_frame
         self.on_problem = on_problem
         self.gate = gate
@@ -72,6 +87,10 @@ class Port:
             self._fail(address, RmrError(f"the endpoint closed before {address} was reached"))
         for connection in list(self.connections):
             connection.transport.abort()
+
+    def busy_dialling(self, address: str) -> bool:
+        """Whether so many dials are under way that one more to `address` would hold up name look-ups."""
+        return len(self._dials) >= _BUSY_DIALS and address not in self.dialled and address not in self._dials
 
     def check_open(self) -> None:
         if self.closed or self._server is None:
@@ -138,16 +157,16 @@ class Connection(asyncio.Protocol):
     def __init__(self, port: Port, peer: str = "") -> None:
         self._port = port
         self._peer = peer
-        self._decoder = FrameDecoder(arrival=self)
+        self._budget = port.outgoing if peer else port.incoming
+        self._decoder = FrameDecoder(self, port.largest_frame)
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
+        self.transport.set_write_buffer_limits(high=0)  # `resume_writing` then tells us when all is sent.
+        self._share = self._budget.admit(self.transport)
         # Without the port number, which differs for each connection and would make each report look new.
-        self._peer = self._peer or str((transport.get_extra_info("peername") or ["a peer"])[0])
+        self._peer = self._peer or self._share.address
         if self._port.closed:
-            self.transport.abort()
-        elif len(self._port.connections) >= MAX_CONNECTIONS:
-            self._port.on_problem("overload", f"refused {self._peer}: {MAX_CONNECTIONS} RMR connections are open")
             self.transport.abort()
         else:
             self._port.connections.add(self)
@@ -155,6 +174,7 @@ class Connection(asyncio.Protocol):
                 _tune(transport.get_extra_info("socket"))
 
     def connection_lost(self, exc: Exception | None) -> None:
+        self._share.close()
         self._port.connections.discard(self)
         if self._port.dialled.get(self._peer) is self:
             del self._port.dialled[self._peer]
@@ -165,6 +185,7 @@ class Connection(asyncio.Protocol):
     def data_received(self, data: bytes) -> None:
         try:
             for frame in self._decoder.feed(data):
+                self._share.stop_clock()
                 try:
                     self._port.on_frame(frame)
                 except Exception:
@@ -174,6 +195,12 @@ class Connection(asyncio.Protocol):
             self._decoder = FrameDecoder()
             self.transport.abort()
             self._port.on_problem("damaged_frame", f"closed the connection with {self._peer}: {error}")
+        if self._decoder.buffered:
+            self._share.start_clock("a frame")
+        self._charge()
+
+    def resume_writing(self) -> None:
+        self._charge()
 
     def write(self, data: bytes) -> None:
         self._port.check_open()
@@ -181,8 +208,12 @@ class Connection(asyncio.Protocol):
             if self.transport.get_write_buffer_size() > MAX_UNSENT_BYTES:
                 raise self._port.unreachable(self._peer, f"it is not reading; over {MAX_UNSENT_BYTES} bytes are unsent")
             self.transport.write(data)
+            self._charge()
         if self.transport.is_closing():
             raise self._port.unreachable(self._peer, "it closed the connection")
+
+    def _charge(self) -> None:
+        self._share.hold(self._decoder.buffered + self.transport.get_write_buffer_size())
 
 
 def _tune(sock: socket.socket) -> None:

@@ -11,6 +11,10 @@ from submgr_core.rmr.frame import NoRoute
 _COMMENT = re.compile(r"(?:^|[ \t])#.*", re.MULTILINE)
 _BY_MEID = "%meid"
 _ANY_SUBID = -1
+MAX_ENTRY_BYTES = 64 * 1024 * 1024
+"""The memory for the entries that are kept, counted as their targets and 100 bytes each."""
+MAX_NODES = 100_000
+_LONGEST_NAME = 255
 
 
 @dataclass(slots=True)
@@ -23,6 +27,13 @@ class _Block:
     owners: dict[str, str | None] = field(default_factory=dict)
     entry_count: int = 0
     owner_count: int = 0
+    size: int = 0
+    """The bytes that the table's entries take once this block is in force."""
+
+    def keep(self, mtype: int, subid: int, targets: str | None) -> None:
+        self.size += len(targets or "") + 100
+        if self.size <= MAX_ENTRY_BYTES:
+            self.entries.setdefault(mtype, {})[subid] = targets
 
 
 class RouteTable:
@@ -47,6 +58,7 @@ class RouteTable:
         self._owners: dict[str, str | None] = {}
         self._turns: dict[tuple[int, int], int] = {}
         self._block: _Block | None = None
+        self._size = 0
         self._type_of = lru_cache(1024)(self._applicable_type)
         self._groups_of = lru_cache(1024)(self._groups)
 
@@ -94,7 +106,7 @@ class RouteTable:
                 if fields[0] == "mse" and len(fields) == 4 and block is not None:
                     block.entry_count += 1
                     if (mtype := type_of(fields[1])) is not None:
-                        block.entries.setdefault(mtype, {})[int(fields[2])] = intern(fields[3])
+                        block.keep(mtype, int(fields[2]), intern(fields[3]))
                 else:
                     self._record([part.strip() for part in fields], acks)
                     block = self._block
@@ -116,6 +128,7 @@ class RouteTable:
                     self._on_fault(f"dropped a {block.kind} block that had no end")
                     acks.append(_ack("ERR", block, "table not complete"))
                 self._block = _Block(kind, rest[0][:128] if rest and rest[0] else "<id-missing>")
+                self._block.size = 0 if kind == "newrt" else self._size
             case _ if block is not None:
                 self._content(block, fields)
 
@@ -128,18 +141,23 @@ class RouteTable:
             case ["del", head, subid, *_]:
                 self._entry(block, head, subid, None)
             case ["mme_ar", owner, meids, *_]:
-                block.owner_count += 1
-                block.owners.update(dict.fromkeys(meids.split(), owner))
+                self._assign(block, meids, owner)
             case ["mme_del", meids, *_]:
-                block.owner_count += 1
-                block.owners.update(dict.fromkeys(meids.split()))
+                self._assign(block, meids, None)
             case ["newrt" | "updatert" | "meid_map" | "mse" | "rte" | "del" | "mme_ar" | "mme_del", *_]:
                 raise ValueError("too few fields")
 
     def _entry(self, block: _Block, head: str, subid: str, targets: str | None) -> None:
         block.entry_count += 1
         if (mtype := self._type_of(head)) is not None:
-            block.entries.setdefault(mtype, {})[int(subid or _ANY_SUBID)] = targets
+            block.keep(mtype, int(subid or _ANY_SUBID), targets)
+
+    def _assign(self, block: _Block, meids: str, owner: str | None) -> None:
+        block.owner_count += 1
+        names = meids.split(maxsplit=MAX_NODES)
+        if len(block.owners) + len(names) > MAX_NODES or max(map(len, [owner or "", *names])) > _LONGEST_NAME:
+            raise ValueError("too many or too long names")
+        block.owners.update(dict.fromkeys(names, owner))
 
     def _finish(self, block: _Block, expected: str) -> bytes:
         count = block.owner_count if block.kind == "meid_map" else block.entry_count
@@ -148,16 +166,25 @@ class RouteTable:
             self._on_fault(f"dropped a {block.kind} block that announced {expected!r} records and had {count}")
             # librmr reports the number of entries here even for a map.
             return _ack("ERR", block, f"missing table records: expected {expected} got {block.entry_count}\n")
+        if block.size > MAX_ENTRY_BYTES:
+            self._on_fault(f"dropped a {block.kind} block: the table's entries would take over {MAX_ENTRY_BYTES} bytes")
+            return _ack("ERR", block, "table too large")
+        self._size = block.size
         if block.kind == "newrt":
             self._entries, self._turns, self.pushed = block.entries, {}, True
         else:
             for mtype, entries in block.entries.items():
                 self._entries.setdefault(mtype, {}).update(entries)
+        # Routing Manager names all nodes in each map, so the older ones can go when there is no room.
+        if block.owners and len(self._owners) > MAX_NODES:
+            self._owners.clear()
         self._owners.update(block.owners)
         return _ack("OK", block, "")
 
     def _applicable_type(self, head: str) -> int | None:
         """The message type in `type[,sender...]`, unless the entry is of no concern to us."""
+        if len(head) > 16 * _LONGEST_NAME:
+            raise ValueError("too long to be remembered")
         number, *senders = (part.strip() for part in head.split(","))
         if senders and self._own.isdisjoint(senders):
             return None  # before reading the type: a stock RIC's table has another sender's line without one
