@@ -49,10 +49,10 @@ class E2Termination:
         self._fetching = asyncio.Lock()
         self._fetched_at = -math.inf
 
-    async def send(self, node: str, request: Request) -> None:
+    async def send(self, node: str, request: Request, standard: bool) -> None:
         mtype = MessageType.SUB_DEL_REQ if isinstance(request, DeleteRequest) else MessageType.SUB_REQ
         try:
-            frame = Frame(mtype, self._codec.encode(request), request.instance_id, node)
+            frame = Frame(mtype, self._codec.encode(request, standard=standard), request.instance_id, node)
             try:
                 await self._rmr.send(frame)
             except NoRoute:

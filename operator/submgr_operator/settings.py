@@ -78,6 +78,7 @@ class Controls(Section):
     logger: Logger = Logger()
 
     e2ap_version: int = Field(2, gt=0, le=3)
+    e2ap_criticalities: Literal["standard", "submgr"] = "standard"
     procedures_per_node: Count = 1
     merge_subscriptions: bool = True
     keep_on_node_loss: bool = False
@@ -143,6 +144,7 @@ class Settings(Section):
             delete_timeout=controls.e2t_sub_del_req_time_ms / 1000,
             delete_sends=controls.e2t_max_sub_del_req_try_count,
             procedures_per_node=controls.procedures_per_node,
+            standard_criticalities=controls.e2ap_criticalities == "standard",
             route_calls_at_once=controls.route_calls_at_once,
             sweep_interval=controls.route_sweep_interval_ms / 1000,
             merge=controls.merge_subscriptions,

@@ -51,8 +51,8 @@ class Codec:
         self._values = _VALUES[self.version]
 
     def encode(self, message: Message, *, standard: bool = False, form: RequiredForm = RequiredForm.V2_03) -> bytes:
-        """Criticalities are the Go Subscription Manager's, which deployed nodes accept, unless `standard` is set.
-        `form` applies to a Delete Required."""
+        """Criticalities are the Go Subscription Manager's, which its xApps know, unless `standard` is set. Nodes need
+        the standard's: FlexRIC aborts on any other. `form` applies to a Delete Required."""
         try:
             outcome, code, criticality = _PROCEDURES[type(message)]
             # The envelope holds only our own constants and checked values.

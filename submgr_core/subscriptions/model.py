@@ -23,6 +23,7 @@ class Tuning:
     delete_timeout: float = 2.0
     delete_sends: int = 2
     procedures_per_node: int = 1
+    standard_criticalities: bool = True
     route_calls_at_once: int = 1
     sweep_interval: float = 30.0
     merge: bool = True

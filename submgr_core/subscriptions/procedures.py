@@ -53,8 +53,9 @@ class E2Unreachable(Exception):
 
 
 class E2(Protocol):
-    async def send(self, node: str, request: Request) -> None:
-        """Raises E2Unreachable if the request could not be handed to E2 Termination."""
+    async def send(self, node: str, request: Request, standard: bool) -> None:
+        """Raises E2Unreachable if the request could not be handed to E2 Termination.
+        `standard` chooses the standard's criticalities over the Go Subscription Manager's."""
 
 
 @dataclass(slots=True)
@@ -181,7 +182,7 @@ class Procedures:
         deadline = now() + _SEND_PATIENCE
         while True:
             try:
-                await self._e2.send(exchange.sub.node, exchange.request)
+                await self._e2.send(exchange.sub.node, exchange.request, self._tuning().standard_criticalities)
             except E2Unreachable as error:
                 exchange.unreachable = str(error)
                 problems.report("e2_termination", str(error), node=exchange.sub.node)

@@ -31,10 +31,14 @@ async def receives(world, node, instance_id, *xapps):
     await until(lambda: [len(xapp.indications[instance_id]) - 10 for xapp in xapps] == before)
 
 
-async def test_the_bytes_on_the_wire_equal_the_vectors(own_world):
-    world = await own_world()
+@pytest.mark.parametrize(
+    ("controls", "criticality"), [({}, "00"), ({"e2apCriticalities": "submgr"}, "40")], ids=["standard", "submgr"]
+)
+async def test_the_bytes_on_the_wire_equal_the_vectors(own_world, controls, criticality):
+    """The vectors are the Go Subscription Manager's bytes, which differ from the standard's in the third octet."""
+    world = await own_world(controls=controls)
     node, xapp = await world.node(), await world.ric.xapp()
-    vectors = {vector["name"]: vector["hex"] for vector in VECTORS["vectors"]}
+    vectors = {one["name"]: one["hex"][:4] + criticality + one["hex"][6:] for one in VECTORS["vectors"]}
     await world.subscribe("kpm", node, xapp, kpm_item())
     await world.delete("kpm")
     assert [one.raw.hex() for one in node.received] == [vectors["request-kpm-style-1"], vectors["delete-request"]]

@@ -108,7 +108,7 @@ class E2Port:
     def __init__(self, world, process):
         self._world, self._process = world, process
 
-    async def send(self, node, request):
+    async def send(self, node, request, standard):
         await self._process.step()
         if self._world.fault("refusal"):
             raise E2Unreachable("E2 Termination is away")
