@@ -19,6 +19,7 @@ from submgr_operator.subscriptions.annotations import CLAIM, REQUEST
 
 CONFIG_MAP = Kind("ConfigMap", "configmaps", "v1")
 TOMBSTONE = f"{GROUP}/tombstone"
+WATCHER_LABEL = f"{GROUP}/watcher"
 URGENT_SECONDS = 4.0
 """How long an xApp's request waits for the API server."""
 _BACKGROUND_WRITES = 32
@@ -45,6 +46,8 @@ class Stored:
     """It outlives the node's connection."""
     spec_json: str
     status_json: str
+    watcher: str = ""
+    """The name of the `submgr watch` that made it, and of that watcher's Lease."""
 
     @property
     def spec(self) -> Json:
@@ -58,6 +61,7 @@ class Stored:
     def parse(cls, obj: Json) -> "Stored":
         metadata, spec = obj["metadata"], obj["spec"]
         annotations = metadata.get("annotations") or {}
+        watcher = (metadata.get("labels") or {}).get(WATCHER_LABEL, "")
         return cls(
             key=key_of(obj),
             uid=metadata["uid"],
@@ -74,6 +78,8 @@ class Stored:
             survives=spec.get("onNodeLoss") != "Delete",
             spec_json=orjson.dumps(spec).decode(),
             status_json=orjson.dumps(obj.get("status") or {}).decode(),
+            # A copy that a user keeps under a name of their own must not expire.
+            watcher=watcher if watcher and metadata["name"].startswith(f"{watcher}-") else "",
         )
 
 
