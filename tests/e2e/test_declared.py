@@ -4,6 +4,8 @@ import asyncio
 import json
 from pathlib import Path
 
+import pytest
+
 from submgr_core import e2ap
 from submgr_lab.ric import until
 from tests.e2e.world import condition, item
