@@ -69,6 +69,10 @@ spec:
               type:
                 type: string
                 description: gnb or enb.
+              unit:
+                type: string
+                description: 'The part of a gNB that the node is: du, cu-up or cu-cp. A CU or a whole gNB shows as the cu-cp
+                  that it contains, because it connects under the same id.'
               plmn:
                 type: string
                 description: The network as MCC-MNC, or as E2 Manager has it if that is not a valid PLMN id.
@@ -124,4 +128,7 @@ spec:
                   type: object
                 type: array
                 description: The RAN functions that the node announced.
+              message:
+                type: string
+                description: Why the RAN functions are unknown, if they are.
             type: object

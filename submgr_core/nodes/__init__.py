@@ -41,6 +41,9 @@ class Node:
     plmn_id: str = ""
     nb_id: str = ""
     functions: tuple[RanFunction, ...] = ()
+    """Always empty for an eNB, because E2 Manager does not store an eNB's functions."""
+    gnb_type: str = ""
+    """gNB, gNB_DU or gNB_CU_UP; empty for an eNB, and where E2 Manager is too old to say."""
 
     @property
     def connected(self) -> bool:

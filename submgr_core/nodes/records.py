@@ -25,6 +25,7 @@ _MESSAGES = {
         7: "NodeType node_type",
         9: "Gnb gnb",
         14: "uint64 status_update_time_stamp",
+        15: "string gnb_node_type",
     },
 }
 
@@ -76,4 +77,5 @@ def node_of(name: str, info: Any) -> Node:
             )
             for f in info.gnb.ran_functions
         ),
+        info.gnb_node_type,
     )

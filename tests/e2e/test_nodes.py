@@ -19,6 +19,7 @@ async def test_a_node_shows_its_facts_and_its_real_name(world, node):
     assert found["metadata"]["labels"] == {
         "submgr.ricplt/node": node.name,
         "submgr.ricplt/type": "gnb",
+        "submgr.ricplt/unit": "du",
         "submgr.ricplt/plmn": "001-01",
         "submgr.ricplt/model-ni": "true",
         "submgr.ricplt/model-kpm": "true",

@@ -10,19 +10,31 @@ from submgr_operator.kube.api import GROUP, Json
 from submgr_operator.kube.names import label_value
 from submgr_operator.resources.e2_node import clean_oid, service_model
 
-NODE_LABEL, _TYPE_LABEL, _PLMN_LABEL, _MODEL_LABEL = (f"{GROUP}/{key}" for key in ("node", "type", "plmn", "model-"))
+NODE_LABEL, _TYPE_LABEL, _UNIT_LABEL, _PLMN_LABEL = (f"{GROUP}/{key}" for key in ("node", "type", "unit", "plmn"))
+_MODEL_LABEL = f"{GROUP}/model-"
 MAX_MEASUREMENTS = 4096
 """Of one RAN function, over all styles. An object must fit into etcd."""
 _PLMN = re.compile(r"(\d)(\d)([\dF])(\d)(\d)(\d)", re.ASCII | re.IGNORECASE)
+# A CU-CP connects under the id of its gNB, so E2 Manager cannot tell it from a CU or a whole gNB that contains it.
+_UNITS = {"gNB_DU": "du", "gNB_CU_UP": "cu-up", "gNB": "cu-cp"}
+_ENB_FUNCTIONS = (
+    "E2 Manager keeps no RAN functions for an eNB. Subscribe by ranFunctionId; "
+    "a set cannot choose this node by serviceModel, and payloads are not checked against it"
+)
 
 
 def is_ours(label: str) -> bool:
-    return label in (NODE_LABEL, _TYPE_LABEL, _PLMN_LABEL) or label.startswith(_MODEL_LABEL)
+    return label in (NODE_LABEL, _TYPE_LABEL, _UNIT_LABEL, _PLMN_LABEL) or label.startswith(_MODEL_LABEL)
 
 
 def labels(node: Node) -> dict[str, str]:
     """The connection is no label: a selector on it would drop subscriptions at each disconnect."""
-    facts = {NODE_LABEL: node.name, _TYPE_LABEL: node.type.lower(), _PLMN_LABEL: _plmn(node.plmn_id)}
+    facts = {
+        NODE_LABEL: node.name,
+        _TYPE_LABEL: node.type.lower(),
+        _UNIT_LABEL: _UNITS.get(node.gnb_type),
+        _PLMN_LABEL: _plmn(node.plmn_id),
+    }
     models = filter(None, (service_model(function.oid) for function in node.functions))
     return {key: label_value(value) for key, value in facts.items() if value} | {
         _MODEL_LABEL + model: "true" for model in models
@@ -37,18 +49,21 @@ def status(node: Node) -> Json:
         "connection": str(node.connection),
         "since": node.stamp and datetime.fromtimestamp(node.stamp // 10**9, UTC).strftime("%Y-%m-%dT%H:%M:%SZ"),
         "type": node.type.lower(),
+        "unit": _UNITS.get(node.gnb_type),
         "plmn": _plmn(node.plmn_id),
         "nbId": node.nb_id,
         "functions": ",".join(short[:8]) + (f",+{len(short) - 8}" if len(short) > 8 else ""),
         "ranFunctions": functions,
     }
+    if node.type == "ENB":
+        fields |= {"functions": "unknown", "message": _ENB_FUNCTIONS}
     return {name: value for name, value in fields.items() if value}
 
 
 def _plmn(octets: str) -> str:
-    """Each octet holds two digits, the later one first. A two-digit MNC has F for its third."""
+    """Each octet holds two digits, the later one first. An F stands in front of a two-digit MNC."""
     digits = _PLMN.fullmatch(octets)
-    return digits.expand(r"\2\1\4-\6\5\3").rstrip("Ff") if digits else octets
+    return digits.expand(r"\2\1\4-\3\6\5").upper().replace("F", "") if digits else octets
 
 
 @lru_cache(256)

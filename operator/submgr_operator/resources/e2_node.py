@@ -73,6 +73,9 @@ class NodeStatus(Model):
     """When E2 Manager last set the connection status."""
     type: str | None = None
     """gnb or enb."""
+    unit: str | None = None
+    """The part of a gNB that the node is: du, cu-up or cu-cp. A CU or a whole gNB shows as the cu-cp that it
+    contains, because it connects under the same id."""
     plmn: str | None = None
     """The network as MCC-MNC, or as E2 Manager has it if that is not a valid PLMN id."""
     nb_id: str | None = None
@@ -81,6 +84,8 @@ class NodeStatus(Model):
     """The RAN functions in short, for `kubectl get`."""
     ran_functions: list[RanFunction] | None = None
     """The RAN functions that the node announced."""
+    message: str | None = None
+    """Why the RAN functions are unknown, if they are."""
 
 
 class _Observed(Crd):
