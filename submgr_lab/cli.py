@@ -56,6 +56,10 @@ def cluster(
 @lab.command()
 def ric(
     nodes: Annotated[int, typer.Option(help="How many E2 nodes are connected at the start.", min=0, max=100_000)] = 3,
+    flavour: Annotated[
+        Literal["standard", "srsran", "oai", "e2sim"],
+        typer.Option(help="Follow the standard, or behave as that real node does, with its functions and faults."),
+    ] = "standard",
     xapp: Annotated[
         list[str] | None, typer.Option(help="An xApp's RMR address to register; may be repeated.", metavar="HOST:PORT")
     ] = None,
@@ -92,7 +96,7 @@ def ric(
             redis_host, redis_port = split_address(redis)
             dbaas = {"DBAAS_SERVICE_HOST": redis_host, "DBAAS_SERVICE_PORT": str(redis_port)}
         ports = Ports(e2term_port, rtmgr_port, rtmgr_rmr_port, e2mgr_port)
-        simulator = Ric(nodes, dbaas, stub=stub, bind=bind, host=advertise, ports=ports)
+        simulator = Ric(nodes, dbaas, stub=stub, bind=bind, host=advertise, ports=ports, flavour=flavour)
         simulator.submgr.add(*split_address(submgr), submgr_control_port, submgr_rest_port)
         for address in xapp or ():
             simulator.register(address, f"{split_address(address)[0]}:4561")

@@ -14,7 +14,7 @@ from submgr_core.nodes.sdl import SdlConfig
 from submgr_lab.files import write_private
 from submgr_lab.process import free_port
 from submgr_lab.redis import RedisServer
-from submgr_lab.ric import kpm
+from submgr_lab.ric import flavours, kpm
 from submgr_lab.ric.codec import NodeCodec
 from submgr_lab.ric.e2mgr import E2Manager
 from submgr_lab.ric.e2term import E2Termination
@@ -23,9 +23,14 @@ from submgr_lab.ric.rtmgr import RoutingManager
 from submgr_lab.ric.service import Replica, Service
 from submgr_lab.ric.xapp import Xapp
 
+_SETUP_HOLD_OFF = 10.0
+_GNB_TYPES = {"gnbd": "gNB_DU", "gnbc": "gNB_CU_UP"}
 
-def node_name(index: int) -> str:
-    return f"gnbd_001_001_{0xAA + index:06x}_0"
+
+def node_name(index: int, flavour: str = "standard") -> str:
+    """OAI and e2sim connect as a whole gNB, the others as a DU."""
+    number = 0xAA + index
+    return f"gnb_001_001_{number:08x}" if flavour in ("oai", "e2sim") else f"gnbd_001_001_{number:06x}_0"
 
 
 def default_functions() -> tuple[RanFunction, ...]:
@@ -50,6 +55,9 @@ class Ric:
 
     `redis` is a server of the lab, or the DBAAS_* variables of another. Without it, only E2 Manager's REST API
     tells the nodes' state.
+
+    With a `flavour`, the nodes behave as `srsran`, `oai` or `e2sim` do, and E2 Manager refuses a node's E2 Setup for
+    ten seconds after its disconnect.
     """
 
     def __init__(
@@ -63,8 +71,10 @@ class Ric:
         bind: str = "127.0.0.1",
         host: str | None = None,
         ports: Ports | None = None,
+        flavour: str = "standard",
     ) -> None:
-        self._first_nodes = [node_name(index) for index in range(nodes)] if isinstance(nodes, int) else list(nodes)
+        self.flavour = flavours.node_class(flavour).flavour
+        self._first_nodes = [node_name(n, flavour) for n in range(nodes)] if isinstance(nodes, int) else list(nodes)
         self._dbaas = redis.env if isinstance(redis, RedisServer) else dict(redis or {})
         self._indications = indications
         self.bind, self.host = bind, host or ("127.0.0.1" if bind == "0.0.0.0" else bind)
@@ -114,26 +124,44 @@ class Ric:
         return {(node.name, id) for node in self.nodes for id in node.subscriptions}
 
     async def add_node(
-        self, name: str | None = None, *, connected: bool = True, functions: Iterable[RanFunction] | None = None
+        self,
+        name: str | None = None,
+        *,
+        connected: bool = True,
+        functions: Iterable[RanFunction] | None = None,
+        flavour: str | None = None,
     ) -> E2Node:
         """A name that starts with `enb` makes an eNB, whose record lists no functions."""
         if name is None:
-            name = next(name for name in map(node_name, range(len(self.nodes) + 1)) if name not in self.node)
-        return (await self.add_nodes([name], connected=connected, functions=functions))[0]
+            names = (node_name(index, flavour or self.flavour) for index in range(len(self.nodes) + 1))
+            name = next(name for name in names if name not in self.node)
+        return (await self.add_nodes([name], connected=connected, functions=functions, flavour=flavour))[0]
 
     async def add_nodes(
-        self, names: list[str], *, connected: bool = True, functions: Iterable[RanFunction] | None = None
+        self,
+        names: list[str],
+        *,
+        connected: bool = True,
+        functions: Iterable[RanFunction] | None = None,
+        flavour: str | None = None,
     ) -> list[E2Node]:
         for name in names:
             if name in self.node or not 0 < len(name.encode()) < 32 or any(c.isspace() or c in "|\0" for c in name):
                 raise ValueError(f"the node name {name!r} is taken, or is not 1 to 31 bytes without blanks and '|'")
-        offered = default_functions() if functions is None else tuple(functions)
+        node_class = flavours.node_class(flavour or self.flavour)
+        captured = flavours.captured_functions(node_class.flavour)
+        offered = (captured or default_functions()) if functions is None else tuple(functions)
         connection = Connection.CONNECTED if connected else Connection.DISCONNECTED
         added = []
         for name in dict.fromkeys(names):
-            kind, nb_id = "ENB" if name.startswith("enb") else "GNB", f"{0xAA + len(self.nodes):022b}"
-            state = Node(name, connection, time.time_ns(), kind, "00F110", nb_id, offered if kind == "GNB" else ())
-            node = self.node[name] = E2Node(state, self._node_codec, self.e2term.from_node, self.e2mgr.record)
+            nb_id = f"{0xAA + len(self.nodes):022b}"
+            if name.lower().startswith("enb"):
+                state = Node(name, connection, time.time_ns(), "ENB", "00F110", nb_id, captured)
+            else:
+                gnb_type = _GNB_TYPES.get(name[:4], "gNB")
+                state = Node(name, connection, time.time_ns(), "GNB", "00F110", nb_id, offered, gnb_type)
+            node = self.node[name] = node_class(state, self._node_codec, self.e2term.from_node, self.e2mgr.record)
+            node.setup_hold_off = 0 if self.flavour == "standard" else _SETUP_HOLD_OFF
             node.indicating = self._indications
             self.nodes.append(node)
             self.rtmgr.routes.nodes.append(name)

@@ -26,6 +26,7 @@ class _Body(BaseModel):
 class _NewNode(_Body):
     name: str | None = None
     connected: bool = True
+    flavour: str | None = None
 
 
 class _NodeAction(_Body):
@@ -73,7 +74,7 @@ class ControlApi:
                 return [_describe_node(node) for node in ric.nodes]
             case "POST", "nodes":
                 new = _NewNode.model_validate_json(body)
-                return _describe_node(await ric.add_node(new.name, connected=new.connected))
+                return _describe_node(await ric.add_node(new.name, connected=new.connected, flavour=new.flavour))
             case "GET", "nodes", name:
                 received = [{"type": each.frame.mtype, "hex": each.raw.hex()} for each in ric.node[name].received]
                 return _describe_node(ric.node[name]) | {"received": received}
@@ -138,12 +139,14 @@ async def _act_on_node(node: E2Node, action: str, how: _NodeAction) -> None:
             await node.connect()
         case "disconnect":
             await node.disconnect()
+        case "close-old-connection":
+            await node.close_old_connection()
         case "reset":
             await node.reset(how.seconds)
         case "require-delete":
             node.require_delete(*how.ids)
         case _:
-            raise LookupError(f"{action}; try connect, disconnect, reset or require-delete")
+            raise LookupError(f"{action}; try connect, disconnect, close-old-connection, reset or require-delete")
 
 
 def _script(body: bytes) -> Script:
@@ -161,10 +164,13 @@ def _script(body: bytes) -> Script:
 def _describe_node(node: E2Node) -> dict[str, Any]:
     return {
         "name": node.name,
+        "flavour": node.flavour,
         "connection": node.state.connection,
         "subscriptions": sorted(node.subscriptions),
         "messages": node.received.total,
         "duplicates": node.duplicates,
+        "aborts": node.aborts,
+        "overtaken": node.overtaken,
         "most_outstanding": node.most_outstanding,
         "script": asdict(node.script),
     }

@@ -125,4 +125,5 @@ def _info(node: Node) -> Any:
         node_type=node.type,
         gnb={"ran_functions": functions} if node.type == "GNB" else None,
         status_update_time_stamp=node.stamp,
+        gnb_node_type=node.gnb_type,
     )

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import deque
-from collections.abc import Awaitable, Callable, Coroutine, Iterable
+from collections.abc import Callable, Coroutine, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -65,12 +65,18 @@ class Received:
 
 
 class E2Node:
+    """A node that follows the standard. The flavours in `flavours` change its steps to behave as real nodes do."""
+
+    flavour = "standard"
+    setup_hold_off = 0.0
+    """Seconds after a disconnect in which E2 Manager refuses the node's E2 Setup."""
+
     def __init__(
         self,
         state: Node,
         codec: NodeCodec,
         uplink: Callable[[str, int, bytes, int | None], None],
-        record: Callable[[Node], Awaitable[None]],
+        record: Callable[[Node], Coroutine[Any, Any, None]],
     ) -> None:
         self.state, self.name = state, state.name
         self._codec, self._uplink, self._record = codec, uplink, record
@@ -79,7 +85,12 @@ class E2Node:
         """What it runs, by instance id; only admitted actions."""
         self.received: History[Received] = History()
         self.duplicates: History[int] = History()
+        self.aborts: History[str] = History()
+        """Why the node's process has aborted, each time. It stays away until `connect`."""
+        self.overtaken = 0
+        """Requests that were lost because they arrived before the E2 Setup Response."""
         self.most_outstanding = 0
+        self._refused_until = 0.0
         self._indicating = False
         self._waiting: deque[tuple[float, Request]] = deque()
         self._next: asyncio.TimerHandle | None = None
@@ -115,12 +126,18 @@ class E2Node:
 
     async def connect(self) -> None:
         """Run E2 Setup. On a connected node this is the repeated setup, which causes no event."""
+        if (refused_for := self._refused_until - time.monotonic()) > 0:
+            await asyncio.sleep(refused_for)
         await self._record(self._become(Connection.CONNECTED))
 
     repeat_setup = connect
 
     async def disconnect(self) -> None:
         await self._record(self._become(Connection.DISCONNECTED))
+
+    async def close_old_connection(self) -> None:
+        """An earlier connection closes after the new E2 Setup. The node is marked DISCONNECTED, yet still reports."""
+        await self._record(self._mark(Connection.DISCONNECTED))
 
     async def reset(self, seconds: float | None = 0.1) -> None:
         """Begin an E2 Reset, which ends after `seconds`, or with None at `connect`."""
@@ -138,9 +155,7 @@ class E2Node:
         request = self.subscriptions[id]
         for action in request.actions:
             if action.type is not ActionType.POLICY:
-                self._sequence = (self._sequence + 1) % 65536
-                header, message = kpm.indication(action.definition)
-                self.send(e2ap.Indication(*_about(request), action.id, header, message, action.type, self._sequence))
+                self.send(self._indication(request, action))
 
     def send(self, message: e2ap.Message, sender: str | None = None) -> None:
         subid = message.instance_id if isinstance(message, e2ap.Indication) else None
@@ -183,6 +198,8 @@ class E2Node:
         request, script = self._waiting.popleft()[1], self.script
         self._wait_for_next()
         answer = self._subscribe(request) if isinstance(request, e2ap.SubscriptionRequest) else self._delete(request)
+        if answer is None:
+            return
         if script.drop_answers > 0:
             script.drop_answers -= 1
         else:
@@ -190,28 +207,42 @@ class E2Node:
         if script.crash_after_subscribe is not None and isinstance(answer, e2ap.SubscriptionResponse):
             self._later(self._connect_after(script.crash_after_subscribe, self._become(Connection.DISCONNECTED)))
 
-    def _subscribe(self, request: e2ap.SubscriptionRequest) -> e2ap.Message:
+    def _subscribe(self, request: e2ap.SubscriptionRequest) -> e2ap.Message | None:
         script, id = self.script, request.instance_id
         if script.error_indication:
             return e2ap.ErrorIndication(*_about(request), Cause.parse(script.error_indication))
         if id in self.subscriptions and not _all_policies((*request.actions, *self.subscriptions[id].actions)):
             self.duplicates.add(id)
-            return self._failure(request, script.duplicate_cause)
+            if self.flavour == "standard":  # no real node looks for duplicates
+                return self._failure(request, script.duplicate_cause)
         if script.refuse:
             return self._failure(request, script.refuse)
-        if self.state.functions and all(each.id != request.ran_function_id for each in self.state.functions):
+        if not self._has_function(request):
             return self._failure(request, "ricRequest/ran-function-id-invalid")
-        admitted = tuple(action for action in request.actions if action.id not in script.not_admitted)
+        causes = self._not_admitted(request) | script.not_admitted
+        admitted = tuple(action for action in request.actions if action.id not in causes)
         if not admitted:
-            return self._failure(request, script.not_admitted[request.actions[0].id])
+            return self._failure(request, causes[request.actions[0].id])
         refused = tuple(
-            e2ap.RefusedAction(action.id, Cause.parse(script.not_admitted[action.id]))
+            e2ap.RefusedAction(action.id, Cause.parse(causes[action.id]))
             for action in request.actions
-            if action.id in script.not_admitted
+            if action.id in causes
         )
         self.subscriptions[id] = replace(request, actions=admitted) if refused else request
         self._schedule_report(id)
         return e2ap.SubscriptionResponse(*_about(request), tuple(action.id for action in admitted), refused or None)
+
+    def _has_function(self, request: Request) -> bool:
+        return not self.state.functions or any(each.id == request.ran_function_id for each in self.state.functions)
+
+    def _not_admitted(self, request: e2ap.SubscriptionRequest) -> dict[int, str]:
+        """The causes, by action id, with which the node refuses actions when no script tells it to."""
+        return {}
+
+    def _indication(self, request: e2ap.SubscriptionRequest, action: e2ap.Action) -> e2ap.Indication:
+        self._sequence = (self._sequence + 1) % 65536
+        header, message = kpm.indication(action.definition)
+        return e2ap.Indication(*_about(request), action.id, header, message, action.type, self._sequence)
 
     def _failure(self, request: e2ap.SubscriptionRequest, why: str) -> e2ap.SubscriptionFailure:
         cause = Cause.parse(why)
@@ -220,7 +251,7 @@ class E2Node:
         refused = tuple(e2ap.RefusedAction(action.id, cause) for action in request.actions)
         return e2ap.SubscriptionFailure(*_about(request), None, refused)
 
-    def _delete(self, request: e2ap.DeleteRequest) -> e2ap.Message:
+    def _delete(self, request: e2ap.DeleteRequest) -> e2ap.Message | None:
         held = self.subscriptions.get(request.instance_id)
         known = held is not None and _about(held) == _about(request)
         if cause := self.script.refuse_deletes or (not known and "ricRequest/request-id-unknown"):
@@ -244,8 +275,17 @@ class E2Node:
 
     def _become(self, connection: Connection) -> Node:
         self.close()
+        return self._mark(connection)
+
+    def _mark(self, connection: Connection) -> Node:
+        if connection is Connection.DISCONNECTED:
+            self._refused_until = time.monotonic() + self.setup_hold_off
         self.state = replace(self.state, connection=connection, stamp=max(time.time_ns(), self.state.stamp + 1))
         return self.state
+
+    def _abort(self, why: str) -> None:
+        self.aborts.add(why)
+        self._later(self._record(self._become(Connection.DISCONNECTED)))
 
     def _later(self, step: Coroutine[Any, Any, None]) -> None:
         self._comeback = asyncio.create_task(step)
