@@ -28,11 +28,9 @@ spec:
     - name: RIC
       type: string
       jsonPath: .spec.ric
-      priority: 0
     - name: Type
       type: string
       jsonPath: .spec.type
-      priority: 0
     - name: Service
       type: string
       jsonPath: .spec.service
@@ -40,15 +38,12 @@ spec:
     - name: Enforcement
       type: string
       jsonPath: .status.enforcement.status
-      priority: 0
     - name: Ready
       type: string
       jsonPath: .status.conditions[?(@.type=="Ready")].status
-      priority: 0
     - name: Reason
       type: string
       jsonPath: .status.conditions[?(@.type=="Ready")].reason
-      priority: 0
     - name: Message
       type: string
       jsonPath: .status.conditions[?(@.type=="Ready")].message
@@ -56,7 +51,6 @@ spec:
     - name: Age
       type: date
       jsonPath: .metadata.creationTimestamp
-      priority: 0
     schema:
       openAPIV3Schema:
         type: object
@@ -134,6 +128,7 @@ spec:
                       - 'False'
                       - Unknown
                       type: string
+                      maxLength: 63
                     reason:
                       description: Why, in one word.
                       type: string
@@ -206,6 +201,7 @@ spec:
                     - NOT_ENFORCED
                     - UNDEFINED
                     type: string
+                    maxLength: 63
                   reason:
                     type: string
                     description: The RIC's reason.

@@ -28,15 +28,12 @@ spec:
     - name: Keep-alive
       type: integer
       jsonPath: .spec.keepAliveIntervalSeconds
-      priority: 0
     - name: Ready
       type: string
       jsonPath: .status.conditions[?(@.type=="Ready")].status
-      priority: 0
     - name: Reason
       type: string
       jsonPath: .status.conditions[?(@.type=="Ready")].reason
-      priority: 0
     - name: Message
       type: string
       jsonPath: .status.conditions[?(@.type=="Ready")].message
@@ -44,7 +41,6 @@ spec:
     - name: Age
       type: date
       jsonPath: .metadata.creationTimestamp
-      priority: 0
     schema:
       openAPIV3Schema:
         type: object
@@ -79,6 +75,7 @@ spec:
                 - Json
                 - Text
                 type: string
+                maxLength: 63
             type: object
             x-kubernetes-validations:
             - message: id cannot be changed; delete the resource and create another
@@ -103,6 +100,7 @@ spec:
                       - 'False'
                       - Unknown
                       type: string
+                      maxLength: 63
                     reason:
                       description: Why, in one word.
                       type: string

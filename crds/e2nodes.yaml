@@ -10,7 +10,6 @@ spec:
     kind: E2Node
     plural: e2nodes
     singular: e2node
-    shortNames: []
     categories:
     - ric
   versions:
@@ -21,31 +20,24 @@ spec:
     - name: Node
       type: string
       jsonPath: .status.node
-      priority: 0
     - name: Connection
       type: string
       jsonPath: .status.connection
-      priority: 0
     - name: Since
       type: date
       jsonPath: .status.since
-      priority: 0
     - name: Type
       type: string
       jsonPath: .status.type
-      priority: 0
     - name: PLMN
       type: string
       jsonPath: .status.plmn
-      priority: 0
     - name: Functions
       type: string
       jsonPath: .status.functions
-      priority: 0
     - name: Age
       type: date
       jsonPath: .metadata.creationTimestamp
-      priority: 0
     schema:
       openAPIV3Schema:
         type: object

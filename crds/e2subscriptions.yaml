@@ -24,15 +24,12 @@ spec:
     - name: Node
       type: string
       jsonPath: .spec.node
-      priority: 0
     - name: Function
       type: integer
       jsonPath: .spec.ranFunctionId
-      priority: 0
     - name: Ids
       type: string
       jsonPath: .status.instanceIds
-      priority: 0
     - name: Xapp
       type: string
       jsonPath: .spec.xapp.host
@@ -40,11 +37,9 @@ spec:
     - name: Ready
       type: string
       jsonPath: .status.conditions[?(@.type=="Ready")].status
-      priority: 0
     - name: Reason
       type: string
       jsonPath: .status.conditions[?(@.type=="Ready")].reason
-      priority: 0
     - name: Message
       type: string
       jsonPath: .status.conditions[?(@.type=="Ready")].message
@@ -52,7 +47,6 @@ spec:
     - name: Age
       type: date
       jsonPath: .metadata.creationTimestamp
-      priority: 0
     schema:
       openAPIV3Schema:
         type: object
@@ -158,6 +152,7 @@ spec:
                             - insert
                             - policy
                             type: string
+                            maxLength: 63
                           definition:
                             properties:
                               hex:
@@ -322,7 +317,7 @@ spec:
                                           - fiveQI
                                           - qCI
                                           - sNSSAI
-                                          maxLength: 16
+                                          maxLength: 63
                                           type: string
                                         operator:
                                           enum:
@@ -333,7 +328,7 @@ spec:
                                           - present
                                           type: string
                                           description: How the property is compared with the value.
-                                          maxLength: 16
+                                          maxLength: 63
                                         value:
                                           maximum: 9007199254740992
                                           minimum: -9007199254740992
@@ -382,6 +377,7 @@ spec:
                                 - continue
                                 - wait
                                 type: string
+                                maxLength: 63
                               timeToWait:
                                 description: How long the node waits. E2AP 2 and later have no zero, so it is sent as w1ms.
                                 enum:
@@ -404,6 +400,7 @@ spec:
                                 - w20s
                                 - w60s
                                 type: string
+                                maxLength: 63
                             required:
                             - type
                             - timeToWait
@@ -439,6 +436,7 @@ spec:
                 - Resubscribe
                 - Delete
                 type: string
+                maxLength: 63
               route:
                 default: true
                 description: Whether to have the Routing Manager route the indications to the xApp.
@@ -496,6 +494,7 @@ spec:
                       - 'False'
                       - Unknown
                       type: string
+                      maxLength: 63
                     reason:
                       description: Why, in one word.
                       type: string
@@ -545,6 +544,7 @@ spec:
                       - Deleting
                       - Failed
                       type: string
+                      maxLength: 63
                     reason:
                       type: string
                       description: What the item is waiting for, or what went wrong.
@@ -596,6 +596,7 @@ spec:
                           - Delivered
                           - Undelivered
                           type: string
+                          maxLength: 63
                         success:
                           description: Whether it tells of a success.
                           type: boolean

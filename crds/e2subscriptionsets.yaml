@@ -24,19 +24,15 @@ spec:
     - name: Desired
       type: integer
       jsonPath: .status.desired
-      priority: 0
     - name: Updated
       type: integer
       jsonPath: .status.updated
-      priority: 0
     - name: Subscribed
       type: integer
       jsonPath: .status.ready
-      priority: 0
     - name: Stalled
       type: integer
       jsonPath: .status.stalled
-      priority: 0
     - name: Disconnected
       type: integer
       jsonPath: .status.disconnected
@@ -44,11 +40,9 @@ spec:
     - name: Ready
       type: string
       jsonPath: .status.conditions[?(@.type=="Ready")].status
-      priority: 0
     - name: Reason
       type: string
       jsonPath: .status.conditions[?(@.type=="Ready")].reason
-      priority: 0
     - name: Message
       type: string
       jsonPath: .status.conditions[?(@.type=="Ready")].message
@@ -56,7 +50,6 @@ spec:
     - name: Age
       type: date
       jsonPath: .metadata.creationTimestamp
-      priority: 0
     schema:
       openAPIV3Schema:
         type: object
@@ -92,6 +85,7 @@ spec:
                           - Exists
                           - DoesNotExist
                           type: string
+                          maxLength: 63
                         values:
                           items:
                             maxLength: 63
@@ -211,6 +205,7 @@ spec:
                                     - insert
                                     - policy
                                     type: string
+                                    maxLength: 63
                                   definition:
                                     properties:
                                       hex:
@@ -375,7 +370,7 @@ spec:
                                                   - fiveQI
                                                   - qCI
                                                   - sNSSAI
-                                                  maxLength: 16
+                                                  maxLength: 63
                                                   type: string
                                                 operator:
                                                   enum:
@@ -386,7 +381,7 @@ spec:
                                                   - present
                                                   type: string
                                                   description: How the property is compared with the value.
-                                                  maxLength: 16
+                                                  maxLength: 63
                                                 value:
                                                   maximum: 9007199254740992
                                                   minimum: -9007199254740992
@@ -436,6 +431,7 @@ spec:
                                         - continue
                                         - wait
                                         type: string
+                                        maxLength: 63
                                       timeToWait:
                                         description: How long the node waits. E2AP 2 and later have no zero, so it is sent
                                           as w1ms.
@@ -459,6 +455,7 @@ spec:
                                         - w20s
                                         - w60s
                                         type: string
+                                        maxLength: 63
                                     required:
                                     - type
                                     - timeToWait
@@ -496,6 +493,7 @@ spec:
                         x-kubernetes-validations:
                         - message: a set keeps a disconnected node's subscription; leave onNodeLoss out
                           rule: self == 'Resubscribe'
+                        maxLength: 63
                       route:
                         default: true
                         description: Whether to have the Routing Manager route the indications to the xApp.
@@ -568,6 +566,7 @@ spec:
                       - 'False'
                       - Unknown
                       type: string
+                      maxLength: 63
                     reason:
                       description: Why, in one word.
                       type: string

@@ -24,15 +24,12 @@ spec:
     - name: State
       type: string
       jsonPath: .status.state
-      priority: 0
     - name: Dialect
       type: string
       jsonPath: .status.dialect
-      priority: 0
     - name: Foreign
       type: integer
       jsonPath: .status.foreignPolicyCount
-      priority: 0
     - name: Address
       type: string
       jsonPath: .spec.baseUrl
@@ -40,11 +37,9 @@ spec:
     - name: Ready
       type: string
       jsonPath: .status.conditions[?(@.type=="Ready")].status
-      priority: 0
     - name: Reason
       type: string
       jsonPath: .status.conditions[?(@.type=="Ready")].reason
-      priority: 0
     - name: Message
       type: string
       jsonPath: .status.conditions[?(@.type=="Ready")].message
@@ -52,7 +47,6 @@ spec:
     - name: Age
       type: date
       jsonPath: .metadata.creationTimestamp
-      priority: 0
     schema:
       openAPIV3Schema:
         type: object
@@ -89,6 +83,7 @@ spec:
                 - GO_MEDIATOR
                 type: string
                 description: 'The version of A1 to speak. Default: detected.'
+                maxLength: 63
               controller:
                 properties:
                   baseUrl:
@@ -147,6 +142,7 @@ spec:
                       - 'False'
                       - Unknown
                       type: string
+                      maxLength: 63
                     reason:
                       description: Why, in one word.
                       type: string
@@ -180,6 +176,7 @@ spec:
                 - AVAILABLE
                 type: string
                 description: Whether the RIC answers, and whether its policies are being restored after an outage.
+                maxLength: 63
               dialect:
                 enum:
                 - OSC_2.1.0
@@ -188,6 +185,7 @@ spec:
                 - GO_MEDIATOR
                 type: string
                 description: The version of A1 in use.
+                maxLength: 63
               policyTypes:
                 items:
                   properties:

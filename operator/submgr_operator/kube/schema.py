@@ -8,6 +8,8 @@ from pydantic.alias_generators import to_camel
 
 from submgr_operator.kube.api import GROUP, Json, Kind
 
+_LONGEST_CHOICE = 63
+
 
 class Model(BaseModel):
     """A part of a resource. A field's docstring is its description in `kubectl explain`."""
@@ -94,17 +96,20 @@ class Crd:
             "required": ["spec"],
             "properties": {"spec": _structural(self.spec), "status": status},
         }
+        # The API server drops a priority of 0 and an empty list, which Argo CD would then show as a difference.
         columns = [
-            {"name": column.name, "type": column.type, "jsonPath": column.path, "priority": int(column.wide)}
+            {"name": column.name, "type": column.type, "jsonPath": column.path}
+            | ({"priority": 1} if column.wide else {})
             for column in (*self.columns, Column("Age", ".metadata.creationTimestamp", "date"))
         ]
         names = {"kind": self.kind.name, "plural": self.kind.plural, "singular": self.kind.name.lower()}
+        short_names = {"shortNames": list(self.short_names)} if self.short_names else {}
         return {
             **Kind("CustomResourceDefinition", "", "apiextensions.k8s.io/v1").new("", f"{self.kind.plural}.{GROUP}"),
             "spec": {
                 "group": GROUP,
                 "scope": "Namespaced" if self.namespaced else "Cluster",
-                "names": {**names, "shortNames": list(self.short_names), "categories": ["ric"]},
+                "names": {**names, **short_names, "categories": ["ric"]},
                 "versions": [
                     {
                         "name": "v1",
@@ -133,6 +138,9 @@ def _structural(model: type[BaseModel]) -> Json:
             return convert(definitions[node.pop("$ref").rpartition("/")[2]] | node)
         if "const" in node:
             node["enum"] = [node.pop("const")]
+        if "enum" in node and node.get("type") == "string":
+            # Kubernetes 1.28 estimates the cost of a rule as if such a string could fill the whole request.
+            node["maxLength"] = _LONGEST_CHOICE
         if "description" in node:
             node["description"] = " ".join(node["description"].split())
         extra: Any = node.pop("additionalProperties", False)
