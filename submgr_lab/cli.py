@@ -16,6 +16,10 @@ if TYPE_CHECKING:
 lab = typer.Typer(help="A local Kubernetes control plane and a simulated RIC.", no_args_is_help=True)
 
 Bind = Annotated[str, typer.Option(help="The address to listen on.")]
+Kubernetes = Annotated[
+    str | None,
+    typer.Option(metavar="VERSION", help="Such as 1.28.11. Default: $SUBMGR_LAB_KUBERNETES, else the latest tested."),
+]
 Advertise = Annotated[str | None, typer.Option(help="The name or address that others reach this process by.")]
 
 
@@ -32,6 +36,7 @@ def cluster(
     bind: Bind = "127.0.0.1",
     advertise: Advertise = None,
     port: Annotated[int | None, _port("The API server's port; a free one by default.")] = None,
+    kubernetes: Kubernetes = None,
 ) -> None:
     """Run etcd, kube-apiserver and the controller manager, with the CRDs installed."""
     import time
@@ -44,13 +49,32 @@ def cluster(
             raise LabError(f"{write_kubeconfig} exists and was not written by this command. Choose another path")
         write_kubeconfig.parent.mkdir(parents=True, exist_ok=True)
         write_kubeconfig.unlink(missing_ok=True)
-        plane = cleanup.enter_context(ControlPlane(data_dir, bind=bind, advertise=advertise, port=port))
+        plane = ControlPlane(data_dir, bind=bind, advertise=advertise, port=port, kubernetes=kubernetes)
+        cleanup.enter_context(plane)
         cleanup.callback(write_kubeconfig.unlink, missing_ok=True)
         write_private(write_kubeconfig, plane.kubeconfig_text())
         typer.echo(f"The API server is ready at {plane.server}\nexport KUBECONFIG={write_kubeconfig.absolute()}")
         while True:
             plane.check()
             time.sleep(1)
+
+
+@lab.command()
+def programs(
+    directory: Annotated[Path, typer.Argument(help="It is made if need be.", file_okay=False)],
+    kubernetes: Kubernetes = None,
+) -> None:
+    """Put the programs that `lab cluster` needs into a directory, for use as KUBEBUILDER_ASSETS elsewhere."""
+    import shutil
+
+    from submgr_lab import binaries
+
+    with _foreground():
+        directory.mkdir(parents=True, exist_ok=True)
+        for name, path in binaries.programs(binaries.SERVERS, kubernetes).items():
+            if path != (directory / name).absolute():
+                shutil.copy(path, directory / name)
+            typer.echo(directory / name)
 
 
 @lab.command()

@@ -21,7 +21,7 @@ from urllib.parse import urlsplit
 import yaml
 
 from submgr_lab import LabError
-from submgr_lab.binaries import binary
+from submgr_lab.binaries import SERVERS, binary, programs
 from submgr_lab.certificates import write_certificates
 from submgr_lab.files import cache, shipped, write_private
 from submgr_lab.process import Child, free_port, is_free
@@ -137,7 +137,7 @@ class ControlPlane(Cluster):
     """etcd, kube-apiserver and, with `controllers`, the controller manager. There is no kubelet, so pods do not run.
 
     With `data_dir` the resources, keys and port last from run to run. Only the API server follows `bind`;
-    `advertise` is the name that others reach it by.
+    `advertise` is the name that others reach it by. `kubernetes` is a version such as "1.28.11".
     """
 
     def __init__(
@@ -148,7 +148,9 @@ class ControlPlane(Cluster):
         bind: str = "127.0.0.1",
         advertise: str | None = None,
         port: int | None = None,
+        kubernetes: str | None = None,
     ) -> None:
+        self._kubernetes = kubernetes
         self._data_dir, self._controllers = data_dir, controllers
         self._bind, self._port = bind, port
         self._host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(bind, bind)
@@ -157,8 +159,8 @@ class ControlPlane(Cluster):
         self._cleanup = ExitStack()
 
     def __enter__(self) -> Self:
-        for name in ("etcd", "kube-apiserver", *["kube-controller-manager"] * self._controllers):
-            binary(name)
+        names = SERVERS if self._controllers else SERVERS[:2]
+        self._programs = programs(names, self._kubernetes, any_release=self._data_dir is None)
         try:
             self._prepare()
             self._start_etcd()
@@ -315,7 +317,7 @@ class ControlPlane(Cluster):
     def _run(self, name: str, *args: str) -> Child:
         # etcd takes settings from ETCD_* variables too, and refuses one that repeats a flag.
         env = {key: value for key, value in os.environ.items() if not key.startswith("ETCD_")}
-        self._children[name] = Child(name, [binary(name), *args], self.directory / f"{name}.log", env)
+        self._children[name] = Child(name, [self._programs[name], *args], self.directory / f"{name}.log", env)
         return self._children[name]
 
     def _answers(self, path: str) -> bool:

@@ -12,7 +12,7 @@ from pathlib import Path
 from rich.console import Console
 
 from submgr_lab import LabError
-from submgr_lab.binaries import binary
+from submgr_lab.binaries import SERVERS, programs
 from submgr_lab.cluster import Cluster, ControlPlane
 
 
@@ -45,7 +45,9 @@ async def perform(story: Story, keep: bool, kubeconfig: Path | None) -> int:
     assert task
     try:
         async with AsyncExitStack() as cleanup:
-            kubectl = binary("kubectl")
+            # Asking for all of them at once gives one progress bar for the whole wait.
+            servers = () if kubeconfig else SERVERS if keep else SERVERS[:2]
+            kubectl = programs([*servers, "kubectl"], any_release=True)["kubectl"]
             if kubeconfig:
                 cluster, namespace = Cluster.outside(kubeconfig), f"submgr-demo-{secrets.token_hex(3)}"
                 cluster.install_crds()

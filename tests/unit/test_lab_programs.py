@@ -1,0 +1,115 @@
+"""Where the lab gets its control plane: a download from a server on loopback, and when it builds instead."""
+
+import hashlib
+import io
+import tarfile
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
+
+import pytest
+
+from submgr_lab import LabError, binaries, envtest, go_build
+
+DEMO = ["etcd", "kube-apiserver", "kubectl"]
+
+
+@pytest.fixture
+def machine(tmp_path, monkeypatch):
+    """A machine with an empty cache and an empty PATH. It records requests to the mirror, and builds."""
+    seen = SimpleNamespace(requests=[], builds=[], bin=tmp_path / "bin")
+
+    class Mirror(SimpleHTTPRequestHandler):
+        def log_request(self, *_):
+            seen.requests.append(self.path)
+
+    def publish(files, pinned=True):
+        name = f"envtest-v{envtest.RELEASE}"
+        path = tmp_path / name / f"{name}-{envtest.this_platform()}.tar.gz"
+        path.parent.mkdir()
+        with tarfile.open(path, "w:gz") as tar:
+            for file in files:
+                member = tarfile.TarInfo(file)
+                member.size = len(file)
+                tar.addfile(member, io.BytesIO(file.encode()))
+        if pinned:
+            monkeypatch.setitem(envtest.SHA512, envtest.this_platform(), hashlib.sha512(path.read_bytes()).hexdigest())
+
+    seen.publish = publish
+    seen.bin.mkdir()
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Mirror, directory=tmp_path)) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        seen.url = f"http://127.0.0.1:{server.server_port}"
+        monkeypatch.setattr(envtest, "ADDRESS", seen.url)
+        monkeypatch.setattr(go_build, "build", lambda names, version, _: seen.builds.append((names, version)))
+        for name in ("KUBEBUILDER_ASSETS", "SUBMGR_LAB_KUBERNETES", "SUBMGR_LAB_DOWNLOAD", "GOPROXY"):
+            monkeypatch.delenv(name, raising=False)
+        for name, value in {"XDG_CACHE_HOME": tmp_path / "cache", "PATH": seen.bin, "no_proxy": "127.0.0.1"}.items():
+            monkeypatch.setenv(name, str(value))
+        yield seen
+        server.shutdown()
+
+
+PUBLISHED = [f"controller-tools/envtest/{name}" for name in DEMO]
+
+
+def test_the_demos_programs_are_downloaded_once_and_nothing_else_is_unpacked(machine, tmp_path):
+    machine.publish([*PUBLISHED, "../../../escaped"])
+    for _ in range(2):
+        found = binaries.programs(DEMO, any_release=True)
+        assert [found[name].read_text() for name in DEMO] == PUBLISHED
+    assert found["etcd"].stat().st_mode & 0o100
+    assert (len(machine.requests), machine.builds, list(tmp_path.rglob("escaped"))) == (1, [], [])
+
+
+@pytest.mark.parametrize(
+    ("files", "pinned", "cause"), [(None, False, "404"), (PUBLISHED, False, "SHA-512"), (PUBLISHED[1:], True, "etcd")]
+)
+def test_a_download_that_fails_says_why_and_is_followed_by_the_build(machine, capsys, files, pinned, cause):
+    if files:
+        machine.publish(files, pinned)
+    binaries.programs(DEMO, any_release=True)
+    assert cause in capsys.readouterr().err.split("Cannot use")[1]
+    assert machine.builds == [(DEMO, go_build.KUBERNETES)]
+
+
+@pytest.mark.parametrize("setting", [("SUBMGR_LAB_DOWNLOAD", "off"), ("GOPROXY", "http://127.0.0.1:1,direct")])
+def test_nothing_is_dialled_when_downloads_are_off_or_go_has_a_mirror(machine, monkeypatch, setting):
+    monkeypatch.setenv(*setting)
+    binaries.programs(DEMO, any_release=True)
+    assert (machine.requests, len(machine.builds)) == ([], 1)
+
+
+def test_a_named_mirror_is_used_beside_a_go_mirror(machine, monkeypatch):
+    machine.publish(PUBLISHED)
+    monkeypatch.setattr(envtest, "ADDRESS", "http://127.0.0.1:1")
+    monkeypatch.setenv("GOPROXY", "http://127.0.0.1:1")
+    monkeypatch.setenv("SUBMGR_LAB_DOWNLOAD", machine.url + "/")
+    assert binaries.programs(DEMO, any_release=True)["etcd"].exists()
+
+
+def test_a_data_directory_the_controller_manager_and_a_chosen_version_need_the_build(machine):
+    machine.publish(PUBLISHED)
+    binaries.programs(["etcd"])
+    binaries.programs(binaries.SERVERS, any_release=True)
+    binaries.programs(["etcd", "kube-apiserver"], "v1.28.11", any_release=True)
+    default = go_build.KUBERNETES
+    wanted = [(["etcd"], default), ([*binaries.SERVERS], default), (["kube-apiserver"], "1.28.11"), (["etcd"], default)]
+    assert (machine.requests, machine.builds) == ([], wanted)
+
+
+@pytest.mark.parametrize(("behind", "fits"), [(1, True), (2, False)])
+def test_a_kubectl_on_path_is_used_if_its_version_fits(machine, behind, fits):
+    minor = int(go_build.KUBERNETES.split(".")[1]) - behind
+    (kubectl := machine.bin / "kubectl").write_text(
+        f"""#!/bin/sh\necho '{{"clientVersion": {{"minor": "{minor}+"}}}}'"""
+    )
+    kubectl.chmod(0o755)
+    assert (binaries.programs(["kubectl"])["kubectl"] == kubectl) == fits
+
+
+@pytest.mark.parametrize("version", ["1.27.9", "1.28", "latest", "1.28.11/.."])
+def test_a_version_that_we_cannot_run_is_refused(machine, version):
+    with pytest.raises(LabError, match=r"1\.28 or later"):
+        binaries.programs(["kube-apiserver"], version)
