@@ -64,9 +64,10 @@ spec:
                 type: integer
               callbackUrl:
                 default: ''
-                description: Called after a RIC has been synchronised.
+                description: Called after a RIC has been synchronised. Anything but an http:// or https:// URL is kept, and
+                  never called.
                 maxLength: 2048
-                pattern: ^((?i:https?)://[^\x00-\x20]+)?$
+                pattern: ^[^\x00-\x1f\x7f]*$
                 type: string
               callbackFormat:
                 default: Json

@@ -116,6 +116,29 @@ spec:
                 maxLength: 65536
                 type: string
                 description: PEM authorities to trust for HTTPS to the RIC or its controller, in place of the service's.
+              certificateSha256:
+                maxLength: 95
+                pattern: ^[0-9A-Fa-f]{2}(:?[0-9A-Fa-f]{2}){31}$
+                type: string
+                description: The fingerprint of the one certificate to accept from the RIC or its controller, in place of
+                  any authority.
+              bearerToken:
+                properties:
+                  secretName:
+                    description: The Secret in this namespace that holds the token.
+                    maxLength: 253
+                    minLength: 1
+                    pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                    type: string
+                  key:
+                    default: token
+                    description: The Secret's key for the token.
+                    maxLength: 253
+                    type: string
+                required:
+                - secretName
+                type: object
+                description: A token to send with each call to a RIC that has no controller.
             required:
             - baseUrl
             type: object

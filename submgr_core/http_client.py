@@ -114,6 +114,9 @@ class HttpClient:
         except aiohttp.ClientResponseError as error:  # its own text shows the request's headers
             raise NoAnswer(f"the answer is not HTTP: {error.message:.100}") from None
         except (httpx.HTTPError, httpx.InvalidURL, aiohttp.ClientError, OSError, ValueError) as error:
+            if isinstance(error.__cause__, aiohttp.ServerFingerprintMismatch):
+                seen = error.__cause__.got.hex(":").upper()
+                raise NoAnswer(f"the certificate is not the pinned one; its SHA-256 is {seen}", sent=False) from None
             # The transport repeats any other method when a kept connection breaks, so this may be its second try.
             unsent = method == "POST" and isinstance(error.__cause__, aiohttp.ClientConnectorError)
             raise NoAnswer(problems.describe(error), not unsent, isinstance(error, TimeoutError)) from None

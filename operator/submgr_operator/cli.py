@@ -89,8 +89,14 @@ def a1(
         bool, typer.Option("--remove-foreign-policies", help="Delete policies in the RICs that no A1Policy describes.")
     ] = False,
     allow_config_changes: Annotated[
-        bool, typer.Option("--allow-config-changes", help="Accept PUT /a1-policy/v2/configuration.")
+        bool, typer.Option("--allow-config-changes", help="Accept PUT /configuration.")
     ] = False,
+    certificate_sha256: Annotated[
+        str, typer.Option(metavar="FINGERPRINT", help="Accept only this certificate, in place of any authority.")
+    ] = "",
+    schema_check: Annotated[
+        bool, typer.Option(help="Check policies against their type's schema before sending.")
+    ] = True,
 ) -> None:
     """Run the A1 policy service for the resources of one namespace."""
     from submgr_operator.a1.options import Options
@@ -106,6 +112,8 @@ def a1(
         callback_hosts=tuple(callback_host or ()),
         remove_foreign_policies=remove_foreign_policies,
         allow_config_changes=allow_config_changes,
+        certificate_sha256=certificate_sha256,
+        schema_check=schema_check,
     )
     _execute(lambda: serve(options))
 

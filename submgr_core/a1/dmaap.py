@@ -3,18 +3,20 @@
 import asyncio
 import json
 import re
-import ssl
 from collections import Counter
 from collections.abc import Awaitable, Callable
 from http import HTTPStatus
+from typing import Any, TypeVar
 
 from yarl import URL
 
 from submgr_core import problems
 from submgr_core.a1.documents import Invalid, Json
-from submgr_core.a1.transport import Answer, Direct, NoAnswer, basic
+from submgr_core.a1.transport import Direct, Trust, basic
+from submgr_core.http_client import Answer, NoAnswer
 from submgr_core.work import backoff, now
 
+T = TypeVar("T")
 Handler = Callable[[str, str, bytes], Awaitable[Answer]]
 """Takes the method, the path with its query, and the body."""
 
@@ -30,11 +32,11 @@ _IDLE_PAUSE = 0.25
 class Bridge:
     """`outcomes` counts messages as answered, unpublished, ignored or malformed."""
 
-    def __init__(self, handle: Handler, tls: ssl.SSLContext, outcomes: Counter[str]) -> None:
+    def __init__(self, handle: Handler, tls: Trust, outcomes: Counter[str]) -> None:
         self._handle = handle
         self._outcomes = outcomes
         self._http = Direct(tls, timeout=75, largest=LARGEST_BATCH)
-        self._busy: set[asyncio.Task[None]] = set()
+        self._busy: set[asyncio.Task[Any]] = set()
 
     async def run(self, requests: URL, responses: URL) -> None:
         """Poll until cancelled. What was fetched is still answered then, since no message is delivered twice."""
@@ -43,15 +45,15 @@ class Bridge:
         while True:
             started = now()
             try:
-                batch = split_batch(await self._request("GET", poll))
+                batch = await self._request("GET", poll)
+                count = await asyncio.shield(self._start(self._work_through(batch, responses)))
             except (NoAnswer, Invalid) as error:
                 problems.report("dmaap_poll", f"cannot read the request topic: {error}")
                 failures += 1
                 await asyncio.sleep(backoff(failures, first=0.5, longest=8))
                 continue
             failures = 0
-            await asyncio.shield(self._start(self._work_through(batch, responses)))
-            if not batch:
+            if not count:
                 await asyncio.sleep(started + _IDLE_PAUSE - now())
 
     async def drain(self) -> None:
@@ -63,14 +65,17 @@ class Bridge:
             task.cancel()
         await self._http.close()
 
-    def _start(self, job: Awaitable[None]) -> asyncio.Task[None]:
+    def _start(self, job: Awaitable[T]) -> asyncio.Task[T]:
         task = asyncio.ensure_future(job)
         self._busy.add(task)
         task.add_done_callback(self._busy.discard)
         return task
 
-    async def _work_through(self, batch: list[str], responses: URL) -> None:
-        for element in batch:
+    async def _work_through(self, batch: bytes, responses: URL) -> int:
+        """Returns the number of messages. Splitting a large batch takes seconds, so a thread does it."""
+        elements = await asyncio.to_thread(split_batch, batch)
+        for element in elements:
+            await asyncio.sleep(0)
             try:
                 message = _message(element)
             except Invalid as error:
@@ -78,10 +83,11 @@ class Bridge:
                 problems.report("dmaap_message", f"dropped a message: {error}")
                 continue
             if message:
-                # In order, but a request that waits for a slow RIC is overtaken.
+                # Requests run in order, but one that waits for a slow RIC is overtaken.
                 await asyncio.wait([self._start(self._answer(message, responses))], timeout=_HEAD_START)
             else:
                 self._outcomes["ignored"] += 1
+        return len(elements)
 
     async def _answer(self, message: Json, responses: URL) -> None:
         operation, payload = message["operation"], message.get("payload")

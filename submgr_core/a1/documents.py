@@ -1,5 +1,6 @@
 """What clients may send: ids, URLs and JSON objects, each with its limit."""
 
+import codecs
 import json
 import re
 from typing import Any
@@ -34,13 +35,13 @@ class TooLarge(Invalid):
     pass
 
 
-def check_id(text: str, what: str, empty: bool = False) -> str:
+def check_id(text: str, what: str, empty: bool = False, longest: int = LONGEST_ID) -> str:
     if not text and not empty:
         raise Invalid(f"{what} is empty")
-    if len(text) > LONGEST_ID:
-        raise Invalid(f"{what} has {len(text)} characters; the limit is {LONGEST_ID}")
+    if len(text) > longest:
+        raise Invalid(f"{what} has {len(text)} characters; the limit is {longest}")
     if _CONTROL.search(text):
-        raise Invalid(f"{what} holds a control character: {text!a}")
+        raise Invalid(f"{what} holds a control character: {without_password(text)!a}")
     return text
 
 
@@ -75,7 +76,7 @@ def without_password(url: str) -> str:
 
 
 def parse_object(data: bytes, what: str) -> Json:
-    data = data.removeprefix(b"\xef\xbb\xbf")
+    data = data.removeprefix(codecs.BOM_UTF8)
     try:
         value = orjson.loads(data)
     except orjson.JSONDecodeError as error:
@@ -88,16 +89,21 @@ def parse_object(data: bytes, what: str) -> Json:
     return value
 
 
-def encode(value: Json, what: str) -> bytes:
+def encode(value: Json, what: str, largest: int) -> bytes:
     """One spelling for each object, the same before and after the API server has stored it."""
-    return orjson.dumps(_plain(value, what, DEEPEST), option=orjson.OPT_SORT_KEYS)
+    try:
+        size = len(orjson.dumps(value))
+    except orjson.JSONEncodeError:
+        raise Invalid(f"{what} is nested deeper than {DEEPEST} levels") from None
+    # Respelling is slow, so we spare it for what cannot fit. At best it halves the size, when each "1.0," becomes "1,".
+    body = b"" if size > 2 * largest else orjson.dumps(_plain(value, what, DEEPEST), option=orjson.OPT_SORT_KEYS)
+    if not body or len(body) > largest:
+        raise TooLarge(f"{what} has {len(body) or size} bytes; the limit is {largest}")
+    return body
 
 
 def encode_policy(value: Json) -> bytes:
-    body = encode(value, "the policy")
-    if len(body) > LARGEST_POLICY:
-        raise TooLarge(f"the policy has {len(body)} bytes; the limit is {LARGEST_POLICY}")
-    return body
+    return encode(value, "the policy", LARGEST_POLICY)
 
 
 def _check_integer(digits: str) -> None:

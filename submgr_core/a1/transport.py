@@ -1,50 +1,41 @@
 """Getting one HTTP request to a RIC, directly or through an SDNC controller."""
 
 import base64
+import re
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
-import aiohttp
 import orjson
-from yarl import URL
 
-from submgr_core import problems
 from submgr_core.a1.documents import Invalid
+from submgr_core.http_client import LARGEST_ANSWER, Answer, HttpClient, NoAnswer
 
-LARGEST_ANSWER = 4 * 1024 * 1024
 TIMEOUT = 10.0
+FINGERPRINT = r"^[0-9A-Fa-f]{2}(:?[0-9A-Fa-f]{2}){31}$"
 
-
-class Answer(NamedTuple):
-    status: int
-    body: bytes
-
-    @property
-    def ok(self) -> bool:
-        return 200 <= self.status < 300
-
-
-class NoAnswer(Exception):
-    """No usable answer came. Unless `sent` is false, the request may still have had its effect."""
-
-    def __init__(self, message: str, sent: bool = True) -> None:
-        super().__init__(message)
-        self.sent = sent
+Trust = ssl.SSLContext | bytes
+"""The authorities to trust, or the SHA-256 digest of the one certificate to accept."""
 
 
 class Transport(Protocol):
     async def request(self, method: str, url: str, body: bytes | None = None) -> Answer: ...
 
 
-def trust(ca_file: Path | None, ca_bundle: str = "") -> ssl.SSLContext:
-    """Trust in the given authorities, or in the system's when none is given."""
+def trust(ca_file: Path | None, ca_bundle: str = "", fingerprint: str = "") -> Trust:
+    """Trust in the pinned certificate, or in the given authorities, or else in the system's."""
+    if fingerprint:
+        if not re.fullmatch(FINGERPRINT, fingerprint):
+            raise Invalid(f"{fingerprint!r:.100} is not a SHA-256 fingerprint of 64 hexadecimal digits")
+        if ca_file or ca_bundle:
+            raise Invalid("a pinned certificate replaces the authorities; give only one of them")
+        return bytes.fromhex(fingerprint.replace(":", ""))
     try:
         context = ssl.create_default_context(cafile=ca_file, cadata=ca_bundle or None)
     except (OSError, TypeError, ValueError) as error:
         raise Invalid(f"cannot read PEM certificates from {'caBundle' if ca_bundle else ca_file}: {error}") from None
-    context.verify_flags &= ~ssl.VERIFY_X509_STRICT  # private authorities often lack key identifiers
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT  # Private authorities often lack key identifiers.
     return context
 
 
@@ -52,43 +43,41 @@ def basic(user: str, password: str) -> str:
     return "Basic " + base64.b64encode(f"{user}:{password}".encode()).decode()
 
 
+def bearer(token: str) -> str:
+    """The error does not quote the token."""
+    if not re.fullmatch(r"[!-~]{1,16384}", token):
+        raise Invalid("a bearer token must have 1 to 16384 ASCII characters and no space")
+    return f"Bearer {token}"
+
+
 class Direct:
     """A connection pool of its own, so that one slow peer uses up nothing that another needs."""
 
-    def __init__(self, tls: ssl.SSLContext, timeout: float = TIMEOUT, largest: int = LARGEST_ANSWER) -> None:
-        self.tls = tls
+    def __init__(self, tls: Trust, timeout: float = TIMEOUT, largest: int = LARGEST_ANSWER) -> None:
+        self._http = HttpClient(tls)
+        self._timeout = timeout
         self._largest = largest
-        self._session = aiohttp.ClientSession(
-            connector=aiohttp.TCPConnector(limit=32),
-            timeout=aiohttp.ClientTimeout(total=timeout),
-            cookie_jar=aiohttp.DummyCookieJar(),
-        )
 
     async def close(self) -> None:
-        await self._session.close()
+        await self._http.close()
 
     async def request(self, method: str, url: str, body: bytes | None = None, authorization: str = "") -> Answer:
-        """`url` is escaped already. No redirect is followed."""
-        headers = {} if body is None else {"Content-Type": "application/json"}
-        if authorization:
-            headers["Authorization"] = authorization
-        if self._session.closed:
-            raise NoAnswer("the connection was closed", sent=False)
-        try:
-            async with self._session.request(
-                method, URL(url, encoded=True), data=body, headers=headers, ssl=self.tls, allow_redirects=False
-            ) as response:
-                content = bytearray()
-                async for chunk in response.content.iter_any():
-                    content += chunk
-                    if len(content) > self._largest:
-                        raise NoAnswer(f"the answer is larger than the limit of {self._largest} bytes")
-                return Answer(response.status, bytes(content))
-        except aiohttp.ClientResponseError as error:  # its own text shows the request's headers
-            raise NoAnswer(f"the answer is not HTTP: {error.message:.100}") from None
-        except (aiohttp.ClientError, OSError, ValueError) as error:
-            # Even a refused connection may be aiohttp's second try, after a kept one broke.
-            raise NoAnswer(problems.describe(error)) from None
+        """`url` is escaped already."""
+        headers = {"Authorization": authorization} if authorization else {}
+        return await self._http.request(
+            method, url, body, timeout=self._timeout, headers=headers, largest=self._largest
+        )
+
+
+@dataclass(frozen=True)
+class Authorized:
+    """Direct calls that carry credentials."""
+
+    direct: Direct
+    authorization: str = field(repr=False)
+
+    async def request(self, method: str, url: str, body: bytes | None = None) -> Answer:
+        return await self.direct.request(method, url, body, self.authorization)
 
 
 @dataclass

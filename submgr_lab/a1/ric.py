@@ -1,6 +1,6 @@
 """A near-real-time RIC's A1 interface in each dialect, with the control routes of the O-RAN SC simulator.
 
-The three simulator flavours answer as tests/vectors/a1-southbound.json records. No Go mediator was recorded.
+The three simulator flavours answer as tests/vectors/a1-southbound.json records. The Go mediator follows its source.
 """
 
 import asyncio
@@ -46,6 +46,11 @@ class NearRtRic(Server):
         self.answering = asyncio.Event()
         """While it is clear, a PUT takes effect but gets no answer."""
         self.answering.set()
+        self.database_away = False
+        """The Go mediator then lists no types, fails its health check, and can neither store nor delete."""
+        self.checks_schemas = True
+        self.token = ""
+        """If it is set, a request without this bearer token gets 401."""
         self._forced = 0
         self._osc = dialect in (Dialect.OSC, Dialect.MEDIATOR)
 
@@ -78,7 +83,10 @@ class NearRtRic(Server):
         forced, self._forced = self._forced or self.failing.get(request.method), 0
         if forced:
             return self._error(forced)
-        response = self._a1(request, path.removeprefix(root).split("/"), body)
+        if self.token and request.headers.get("Authorization") != f"Bearer {self.token}":
+            return self._error(401)
+        parts = path.removeprefix(root).split("/")
+        response = _without_database(request.method, parts) if self.database_away else self._a1(request, parts, body)
         if request.method == "PUT":
             await self.answering.wait()
         return response
@@ -98,7 +106,8 @@ class NearRtRic(Server):
             case "GET", ["policytypes", type_id, "policies"]:
                 if type_id and type_id not in self.types and self.dialect is not Dialect.MEDIATOR:
                     return self._error(404)
-                return as_json([policy_id for policy_id, each in self.policies.items() if each.type == type_id])
+                ids = [policy_id for policy_id, each in self.policies.items() if each.type == type_id]
+                return as_json([each.rstrip(" ") for each in ids] if self.dialect is Dialect.MEDIATOR else ids)
             case "PUT", ["policytypes", type_id, "policies", policy_id]:
                 return self._put(request, type_id, policy_id, body)
             case "GET" | "DELETE" as method, ["policytypes", type_id, "policies", policy_id, *rest] if rest in (
@@ -140,7 +149,7 @@ class NearRtRic(Server):
             return _problem(400)
         if type_id and type_id not in self.types:
             return self._error(503 if self.dialect is Dialect.MEDIATOR else 404)
-        if not self._matches(type_id, policy):
+        if self.checks_schemas and not self._matches(type_id, policy):
             return _empty(400)
         earlier = self.policies.get(policy_id)
         if policy in self.refuse or (earlier and earlier.type != type_id):
@@ -194,6 +203,17 @@ class NearRtRic(Server):
             case _:
                 return _problem(404)
         return web.Response(text="OK")
+
+
+def _without_database(method: str, parts: list[str]) -> web.Response:
+    match method, parts:
+        case "GET", ["healthcheck"]:
+            return _empty(500)
+        case "GET", ["policytypes"]:
+            return as_json([])
+        case "GET", ["policytypes", _]:
+            return _empty(404)
+    return _empty(503)
 
 
 def _empty(status: int) -> web.Response:

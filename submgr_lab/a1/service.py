@@ -26,6 +26,7 @@ class Response(NamedTuple):
     status: int
     text: str
     content_type: str
+    location: str = ""
 
     @property
     def json(self) -> Any:
@@ -91,7 +92,8 @@ class PolicyService:
         data = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
         headers = {"Content-Type": "application/json"}
         async with aiohttp.request(method, url, params=query, data=data, headers=headers) as response:
-            return Response(response.status, await response.text(), response.content_type)
+            location = response.headers.get("Location", "")
+            return Response(response.status, await response.text(), response.content_type, location)
 
     async def metric(self, name: str) -> dict[str, float]:
         """Its values by label value."""

@@ -135,7 +135,7 @@ async def test_guide_services(a1):
     assert (shown["keepAliveIntervalSeconds"], shown["callbackUrl"]) == (600, "http://127.0.0.1:1/x")
     assert (await a1.call("PUT", "/services/keepalive", name=name))[:2] == (200, "OK")
 
-    for fault in ({"keepAliveIntervalSeconds": -1}, {"callbackUrl": "rapp"}, {"callbackUrl": "http://127.0.0.2/"}):
+    for fault in ({"keepAliveIntervalSeconds": -1}, {"callbackUrl": "http://"}, {"callbackUrl": "http://127.0.0.2/"}):
         assert (await a1.call("PUT", "/service", again | fault)).status == 400
     assert (await a1.call("DELETE", "/services", name=name))[:2] == (204, "")
     assert (await a1.call("GET", "/services")).json == []

@@ -76,3 +76,29 @@ def test_a_batch_is_split_even_around_elements_that_no_parser_takes():
     assert split_batch(b"[ ]") == split_batch(b"") == []
     with pytest.raises(Invalid, match="not an array"):
         split_batch(b"<html>")
+
+
+def test_the_configuration_is_shown_as_it_was_given_less_its_secrets():
+    ric = {"name": "ric1", "baseUrl": "http://ric1.test/", "customAdapterClass": "org.example.Adapter"}
+    public = {"//description": "Göteborg", "author": "me", "ric": [ric], "extra": {"url": "https://mr.test/a@b"}}
+    private = public | {"apiKey": "s3cret", "extra": {"url": "https://u:s3cret@mr.test/a@b", "aaf_password": "s3cret"}}
+    found = parse(b"\xef\xbb\xbf" + json.dumps({"config": private}).encode())
+    assert found.document() == {"config": public}
+    ignored = "config.author, config.extra, config.apiKey, config.ric[0].customAdapterClass"
+    assert found.warnings == (f"these keys of the configuration are ignored: {ignored}",)
+
+
+def test_passwords_that_were_left_out_are_in_the_document_that_is_stored():
+    first = config(controller=[CONTROLLER], streams_publishes=stream("http://u:s3cret@mr.test/events/T"))
+    assert parse(json.dumps(parse(json.dumps(first.document()), first).source)) == first
+
+
+def test_a_ric_with_an_empty_address_is_skipped_with_a_warning():
+    found = config(ric=[{"name": "a", "baseUrl": ""}, RIC, {"name": "b", "baseUrl": " "}])
+    assert ([ric.name for ric in found.rics], found.skipped) == (["ric1"], ("a", "b"))
+    assert found.warnings[0] == "the RIC 'a' is skipped, because its baseUrl is empty"
+
+
+def test_the_digest_of_a_file_is_the_one_that_the_first_release_stored():
+    found = config(controller=[CONTROLLER], streams_publishes=stream("http://u:s3cret@mr.test/events/T"), other=1)
+    assert found.digest() == "ec381b2670612530f0e6c652755b0eceb4fe5b749c37ac15a84cc4f3a8489ab2"

@@ -11,7 +11,8 @@ from yarl import URL
 from submgr_core.a1.client import Client, Dialect, Refused, detect, enforcement
 from submgr_core.a1.documents import Invalid
 from submgr_core.a1.schema import violation
-from submgr_core.a1.transport import LARGEST_ANSWER, Direct, NoAnswer, Sdnc, basic, trust
+from submgr_core.a1.transport import Direct, Sdnc, basic, bearer, trust
+from submgr_core.http_client import LARGEST_ANSWER, NoAnswer
 from submgr_lab.a1 import sdnc
 from submgr_lab.a1.demo import SCHEMA, TYPE
 from submgr_lab.a1.ric import NearRtRic
@@ -180,3 +181,40 @@ async def test_a_remote_reference_is_never_fetched_and_the_rest_is_still_checked
 @pytest.mark.parametrize("schema", [{"type": "nonsense"}, {"$ref": "#"}, {"properties": {"a": {"pattern": "\\p{L}"}}}])
 def test_a_schema_that_cannot_be_applied_leaves_the_verdict_to_the_ric(schema):
     assert check(schema, {"a": "x"}) == ""
+
+
+async def test_a_mediator_without_its_database_is_unwell_and_is_not_taken_for_another_dialect(direct):
+    async with NearRtRic(Dialect.MEDIATOR) as ric:
+        client = Client(direct, ric.url, ric.dialect)
+        assert await client.types() == []
+        ric.database_away = True
+        for call in (detect(direct, ric.url), client.types()):
+            with pytest.raises(NoAnswer, match="unwell: its health check answered 500"):
+                await call
+
+
+async def test_a_database_that_leaves_just_after_the_health_check_is_noticed(direct):
+    class Failing(NearRtRic):
+        async def answer(self, request, body):
+            self.database_away = len(self.calls) > 1
+            return await super().answer(request, body)
+
+    async with Failing(Dialect.MEDIATOR) as ric:
+        with pytest.raises(NoAnswer, match="unwell"):
+            await Client(direct, ric.url, ric.dialect).types()
+
+
+async def test_a_policy_that_the_mediator_lists_trimmed_is_found_under_its_own_id(direct):
+    async with NearRtRic(Dialect.MEDIATOR) as ric:
+        ric.add_type(TYPE, SCHEMA)
+        client = Client(direct, ric.url, ric.dialect)
+        for policy_id in ("a ", "b ", "b", "c"):
+            await client.put(TYPE, policy_id, BODY)
+        assert await client.policies(TYPE) == {"a", "b", "c"}
+        assert await client.policies(TYPE, ["a ", "b ", "c "]) == {"a ", "b ", "b", "c"}
+
+
+def test_a_token_that_cannot_be_a_header_is_refused_without_being_shown():
+    with pytest.raises(Invalid, match="no space") as caught:
+        bearer("s3cret\nX-Other: 1")
+    assert "s3cret" not in str(caught.value)

@@ -15,3 +15,5 @@ class Options:
     callback_hosts: tuple[str, ...]
     remove_foreign_policies: bool
     allow_config_changes: bool
+    certificate_sha256: str
+    schema_check: bool

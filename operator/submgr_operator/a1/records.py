@@ -1,6 +1,11 @@
-"""The three kinds as the caches hold them. The API server has validated every field."""
+"""The three kinds as the caches hold them.
+
+The API server has checked the type of each field. But users can also write our annotation and our status, so what
+those say is checked here. A value that cannot be ours is left out and named in `damage`.
+"""
 
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from enum import StrEnum
 
 import orjson
@@ -11,6 +16,10 @@ from submgr_operator.kube.api import GROUP, Json, Key, key_of
 ORIGIN = f"{GROUP}/origin"
 FINALIZER = f"{GROUP}/a1-policy"
 CLAIM = f"{GROUP}/sent-as"
+MOST_CLAIMED_TYPES = 16
+
+Ref = tuple[str, str]
+"""A policy's type and id."""
 
 
 class Origin(StrEnum):
@@ -106,19 +115,29 @@ class Policy:
     """The types under which the RIC may hold this id because of us. Each is recorded before it is sent."""
     status: Json
     """Without `accepted`."""
+    damage: tuple[str, ...]
+    """The names of the fields whose values were left out."""
 
     @staticmethod
     def of(obj: Json) -> "Policy":
-        meta, status = Meta.of(obj), dict(obj.get("status", {}))
+        meta, status, damage = Meta.of(obj), dict(obj.get("status", {})), []
         body, fault = _body(meta.id, obj["spec"])
         wanted, accepted = Version.of(obj["spec"], body), None
         if stored := status.pop("accepted", None):
-            accepted = Version.of(stored, _body(meta.id, stored)[0])
-        claimed = _claim(obj) if FINALIZER in meta.finalizers else set()
-        types = frozenset(claimed | ({accepted.type} if accepted else set()))
-        return Policy(
-            meta, obj["spec"]["ric"], wanted, fault, wanted if accepted == wanted else accepted, types, status
-        )
+            accepted_body, unusable = _body(meta.id, stored)
+            if unusable or not is_sendable((stored["type"], meta.id)):
+                damage.append("status.accepted")
+            else:
+                accepted = Version.of(stored, accepted_body)
+        if "lastModified" in status and not _is_utc(status["lastModified"]):
+            damage.append("status.lastModified")
+            del status["lastModified"]
+        claimed = _claim(obj, meta.id) if FINALIZER in meta.finalizers else set()
+        if claimed is None:
+            damage.append(f"the annotation {CLAIM}")
+        types = frozenset((claimed or set()) | ({accepted.type} if accepted else set()))
+        accepted = wanted if accepted == wanted else accepted  # Equal versions share their memory.
+        return Policy(meta, obj["spec"]["ric"], wanted, fault, accepted, types, status, tuple(damage))
 
     @property
     def established(self) -> bool:
@@ -130,11 +149,11 @@ class Policy:
 
     @property
     def reason(self) -> str:
-        """That of its conditions."""
+        """The reason that its conditions give."""
         return next((each["reason"] for each in self.status.get("conditions", ())), "New")
 
     @property
-    def judged(self) -> bool:
+    def status_is_current(self) -> bool:
         """Does the status describe the present spec?"""
         return self.status.get("observedGeneration") == self.meta.generation
 
@@ -143,11 +162,32 @@ def claim_text(types: frozenset[str]) -> str:
     return orjson.dumps(sorted(types)).decode()
 
 
-def _claim(obj: Json) -> set[str]:
+def is_sendable(ref: Ref) -> bool:
+    """Can this type and id stand in a RIC's URL? Only the type may be empty."""
     try:
-        return {each and check_segment(each, "") for each in orjson.loads(obj["metadata"]["annotations"][CLAIM])}
-    except (KeyError, TypeError, ValueError):
-        return set()
+        check_segment(ref[0] or "typeless", "the type")
+        check_segment(ref[1], "the policy id")
+    except Invalid:
+        return False
+    return True
+
+
+def _claim(obj: Json, policy_id: str) -> set[str] | None:
+    """The claimed types, or None if the annotation is damaged."""
+    try:
+        types = orjson.loads(obj["metadata"].get("annotations", {}).get(CLAIM, "[]"))
+    except orjson.JSONDecodeError:
+        return None
+    if not isinstance(types, list) or len(types) > MOST_CLAIMED_TYPES:
+        return None
+    return set(types) if all(isinstance(each, str) and is_sendable((each, policy_id)) for each in types) else None
+
+
+def _is_utc(timestamp: str) -> bool:
+    try:
+        return datetime.fromisoformat(timestamp).tzinfo is UTC
+    except ValueError:
+        return False
 
 
 def _body(policy_id: str, fields: Json) -> tuple[bytes, str]:

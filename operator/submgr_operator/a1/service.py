@@ -1,5 +1,7 @@
 """`submgr a1`: the process, with one listener for the APIs, health and metrics."""
 
+from functools import partial
+
 from aiohttp import web
 
 from submgr_core.a1.configuration import parse
@@ -26,7 +28,7 @@ async def serve(options: Options) -> None:
     logs.configure()
     config = ConfigFile(options.config, lambda text: parse(text) if options.config else None)
     try:
-        tls = trust(options.ca_file)
+        tls = trust(options.ca_file, fingerprint=options.certificate_sha256)
         check_allow_list(options.callback_hosts)
     except ValueError as error:
         raise ConfigError(str(error)) from None
@@ -42,6 +44,12 @@ async def serve(options: Options) -> None:
             await replica.run(service.lead, process.events.run(), config.run())
 
 
+async def _actuator_health(probes: Probes, request: web.Request) -> web.Response:
+    """Readiness in the form of Spring Boot, which upstream's charts and monitors ask for."""
+    ready = (await probes.ready(request)).status == 200
+    return web.json_response({"status": "UP" if ready else "DOWN"}, status=200 if ready else 503)
+
+
 class _Service:
     def __init__(self, process: Process, replica: Replica) -> None:
         self._process = process
@@ -55,6 +63,7 @@ class _Service:
         app.router.add_get("/ric/v1/health/alive", probes.alive)
         app.router.add_get("/ric/v1/health/ready", probes.ready)
         app.router.add_get("/ric/v1/metrics", probes.metrics)
+        app.router.add_get("/actuator/health", partial(_actuator_health, probes))
         app.router.add_route("*", r"/{target:[\s\S]*}", self._handle)
         return app
 
@@ -80,4 +89,5 @@ class _Service:
             return web.Response(status=400, text="the body cannot be read")
         target = request.rel_url.raw_path_qs
         reply = await self._term.handle(request.method, target, body) if self._term else NOT_LEADING
-        return web.Response(status=reply.status, body=reply.body, headers={"Content-Type": reply.content_type})
+        headers = {"Content-Type": reply.content_type, **dict(reply.headers)}
+        return web.Response(status=reply.status, body=reply.body, headers=headers)

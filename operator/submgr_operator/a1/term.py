@@ -1,7 +1,6 @@
 """One term as leader: the reconcilers, the APIs and the DMaaP bridge, all built afresh from the caches."""
 
 import asyncio
-import ssl
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -10,7 +9,8 @@ from yarl import URL
 from submgr_core import problems
 from submgr_core.a1.configuration import Configuration
 from submgr_core.a1.dmaap import Bridge
-from submgr_core.a1.transport import Answer
+from submgr_core.a1.transport import Trust
+from submgr_core.http_client import Answer
 from submgr_operator.a1.apis.agent import Agent
 from submgr_operator.a1.apis.catalog import rest_apis
 from submgr_operator.a1.apis.routing import Reply, dispatch
@@ -39,7 +39,7 @@ class Process:
     namespace: str
     api: Api
     events: Events
-    tls: ssl.SSLContext
+    tls: Trust
     config: ConfigFile[Configuration | None]
     rics: Informer[Resource]
     policies: Informer[Policy]

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from submgr_core.a1.configuration import MOST_MANAGED_ELEMENTS
 from submgr_core.a1.documents import LONGEST_ID, LONGEST_URL
+from submgr_core.a1.transport import FINGERPRINT
 from submgr_operator.kube.api import Kind
 from submgr_operator.kube.schema import READY_COLUMNS, Column, Crd, Model, Status, rules
 
@@ -14,6 +15,7 @@ KIND = Kind("NearRtRic", "nearrtrics")
 Id = Annotated[str, Field(max_length=LONGEST_ID, pattern=r"^[^\x00-\x1f\x7f]*$")]
 Url = Annotated[str, Field(max_length=LONGEST_URL, pattern=r"^((?i:https?)://[^\x00-\x20]+)?$")]
 BaseUrl = Annotated[str, Field(max_length=LONGEST_URL, pattern=r"^(?i:https?)://[^/@?#\x00-\x20]+(/[^?#\x00-\x20]*)?$")]
+SecretName = Annotated[str, Field(min_length=1, max_length=253, pattern=r"^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$")]
 DialectName = Literal["OSC_2.1.0", "STD_1.1.3", "STD_2.0.0", "GO_MEDIATOR"]
 FIXED_ID = rules(
     (
@@ -26,12 +28,19 @@ FIXED_ID = rules(
 class Controller(Model):
     base_url: BaseUrl
     """The controller's address, without /restconf or /rests."""
-    secret_name: str = Field(min_length=1, max_length=253, pattern=r"^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$")
+    secret_name: SecretName
     """The Secret in this namespace that holds the credentials."""
     username_key: str = Field("username", max_length=253)
     """The Secret's key for the user name."""
     password_key: str = Field("password", max_length=253)
     """The Secret's key for the password."""
+
+
+class BearerToken(Model):
+    secret_name: SecretName
+    """The Secret in this namespace that holds the token."""
+    key: str = Field("token", max_length=253)
+    """The Secret's key for the token."""
 
 
 class Spec(Model, json_schema_extra=FIXED_ID):
@@ -49,6 +58,10 @@ class Spec(Model, json_schema_extra=FIXED_ID):
     """The SDNC controller that every call goes through. Default: the RIC is called directly."""
     ca_bundle: str | None = Field(None, max_length=65536)
     """PEM authorities to trust for HTTPS to the RIC or its controller, in place of the service's."""
+    certificate_sha256: str | None = Field(None, max_length=95, pattern=FINGERPRINT)
+    """The fingerprint of the one certificate to accept from the RIC or its controller, in place of any authority."""
+    bearer_token: BearerToken | None = None
+    """A token to send with each call to a RIC that has no controller."""
 
 
 class PolicyType(Model):

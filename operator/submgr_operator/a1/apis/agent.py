@@ -1,10 +1,11 @@
 """What the APIs do, whichever of them was called. They change only resources that an API made."""
 
 import contextlib
+from dataclasses import replace
 
 from submgr_core.a1.client import Refused
-from submgr_core.a1.documents import Invalid, check_id, check_segment, without_password
-from submgr_core.a1.transport import NoAnswer
+from submgr_core.a1.documents import LONGEST_URL, Invalid, check_id, check_segment, without_password
+from submgr_core.http_client import NoAnswer
 from submgr_operator.a1.apis.routing import Problem
 from submgr_operator.a1.reconcilers.fleet import Fleet
 from submgr_operator.a1.reconcilers.policies import Failure, Policies
@@ -14,8 +15,12 @@ from submgr_operator.a1.records import CLAIM, FINALIZER, Origin, Policy, Resourc
 from submgr_operator.kube.api import ApiError
 from submgr_operator.resources.a1_service import LONGEST_KEEP_ALIVE
 
-Shown = tuple[Policy, Version]
+InForce = tuple[Policy, Version]
 """A policy as the APIs show it: with the version that is in force."""
+
+
+class TypeNotSupported(Problem):
+    """The type exists, but not in this RIC. The APIs differ in their status for it."""
 
 
 class Agent:
@@ -37,13 +42,13 @@ class Agent:
         self._check_filter(type_id)
         return [ric for ric in self.fleet if type_id is None or type_id in ric.types]
 
-    def policy(self, policy_id: str, missing: str = "") -> Shown:
+    def policy(self, policy_id: str, missing: str = "") -> InForce:
         policy = self._store.holder(policy_id)
         if not policy or not policy.accepted or policy.meta.deleting:
             raise Problem(404, missing or f"Could not find policy: {policy_id}")
         return policy, policy.accepted
 
-    def policies(self, type_id: str | None, ric_id: str | None, service: str | None) -> list[Shown]:
+    def policies(self, type_id: str | None, ric_id: str | None, service: str | None) -> list[InForce]:
         self._check_filter(type_id)
         if ric_id is not None:
             self.ric(ric_id, "Ric not found")
@@ -64,42 +69,21 @@ class Agent:
         except (Refused, NoAnswer) as error:
             raise _problem(Failure.of(error)) from None
 
-    async def put_policy(self, policy_id: str, ric_id: str, version: Version) -> bool:
-        """Returns whether the policy is new. It is stored before it is sent, and taken back unless it is accepted."""
+    async def put_policy(self, policy_id: str, ric_id: str, version: Version, only_new: bool = False) -> bool:
+        """Returns whether the policy is new."""
         self.services.touch(check_id(version.service, "the service", empty=True))
         check_segment(policy_id, "the policy id")
         if version.notification_uri:
             callback_url(version.notification_uri, "status_notification_uri", self.services.allowed_hosts)
         async with self._store.locked(policy_id):
-            if any(each.meta.deleting for each in self._store.all(policy_id)):
-                await self._policies.reconcile(policy_id)
-            ric, earlier = self.ric(ric_id), self._store.holder(policy_id)
-            if not any(version.type in each.types for each in self.fleet):
-                raise Problem(404, f"Could not find type: {version.type}")
-            _require_operational(ric)
-            if earlier:
-                _require_ours(earlier, "policy")
-            if earlier and earlier.ric != ric_id:
-                names = f"policyId: {policy_id}, RIC name: {earlier.ric}, new name: {ric_id}"
-                raise Problem(409, f"Policy cannot change RIC, {names}")
-            if failure := await self._policies.check(ric, version):
-                raise _problem(failure)
-            spec = {"ric": ric_id, **version.fields()}
-            claim = {CLAIM: claim_text((earlier.claimed if earlier else frozenset()) | {version.type})}
-            try:
-                if not earlier:
-                    stored = await self._store.create(
-                        policy_id, Origin.API, spec, finalizers=[FINALIZER], annotations=claim
-                    )
-                else:
-                    stored = earlier if earlier.wanted == version else await self._store.put_spec(earlier, spec, claim)
-                if failure := await self._policies.reconcile(policy_id, resend=True):
-                    await self._take_back(stored, earlier, failure)
-                    raise _problem(failure)
-            except ApiError:
-                self._policies.queue.poke(policy_id)
-                raise
-            return not (earlier and earlier.accepted)
+            return await self._put(policy_id, ric_id, version, only_new)
+
+    async def update_policy(self, policy_id: str, body: bytes) -> None:
+        """Replace the policy object, and keep all else."""
+        async with self._store.locked(policy_id):
+            policy, version = self.policy(policy_id)
+            self.services.touch(version.service)
+            await self._put(policy_id, policy.ric, replace(version, body=body), only_new=False)
 
     async def delete_policy(self, policy_id: str, missing: str = "") -> None:
         async with self._store.locked(policy_id):
@@ -109,9 +93,9 @@ class Agent:
             self.services.touch(policy.wanted.service)
             _require_ours(policy, "policy")
             if ric := self.fleet.rics.get(policy.ric):
-                _require_operational(ric)
+                require_operational(ric)
             await self._store.delete(policy)
-            self._policies.queue.poke(policy_id)  # finishes the work if the next line cannot
+            self._policies.queue.poke(policy_id)  # The queue finishes the work if the next line cannot.
             failure = await self._policies.finalize(policy_id)
         if failure:
             raise _problem(failure)
@@ -140,8 +124,10 @@ class Agent:
         check_id(service_id, "the service's name")
         if not 0 <= interval <= LONGEST_KEEP_ALIVE:
             raise Invalid(f"Keepalive interval should be from 0 to {LONGEST_KEEP_ALIVE} seconds, not {interval}")
-        if url:
+        if url.lower().startswith(("http://", "https://")):
             callback_url(url, "the callback URL", self.services.allowed_hosts)
+        else:  # It is stored and never called, and the service's status says so.
+            check_id(url, "the callback URL", empty=True, longest=LONGEST_URL)
         store = self.services.store
         settings = {"keepAliveIntervalSeconds": interval, "callbackUrl": url}
         spec = settings | {"callbackFormat": callback_format}
@@ -169,6 +155,40 @@ class Agent:
         async with self.services.store.locked(service_id):
             self.service(service_id)
 
+    async def _put(self, policy_id: str, ric_id: str, version: Version, only_new: bool) -> bool:
+        """Call it with the lock held. The policy is stored before it is sent, and taken back unless it is accepted."""
+        if any(each.meta.deleting for each in self._store.all(policy_id)):
+            await self._policies.reconcile(policy_id)
+        ric, earlier = self.ric(ric_id), self._store.holder(policy_id)
+        require_operational(ric)  # This comes first, because we may not know the types of a RIC that is away.
+        if not any(version.type in each.types for each in self.fleet):
+            raise Problem(404, f"Could not find type: {version.type}")
+        if earlier:
+            _require_ours(earlier, "policy")
+        if earlier and earlier.ric != ric_id:
+            names = f"policyId: {policy_id}, RIC name: {earlier.ric}, new name: {ric_id}"
+            raise Problem(409, f"Policy cannot change RIC, {names}")
+        if failure := await self._policies.check(ric, policy_id, version):
+            raise _problem(failure)
+        if only_new and earlier and earlier.accepted:
+            raise Problem(409, f"Policy already created with ID: {policy_id}")
+        spec = {"ric": ric_id, **version.fields()}
+        claim = {CLAIM: claim_text((earlier.claimed if earlier else frozenset()) | {version.type})}
+        try:
+            if not earlier:
+                stored = await self._store.create(
+                    policy_id, Origin.API, spec, finalizers=[FINALIZER], annotations=claim
+                )
+            else:
+                stored = earlier if earlier.wanted == version else await self._store.put_spec(earlier, spec, claim)
+            if failure := await self._policies.reconcile(policy_id, resend=True):
+                await self._take_back(stored, earlier, failure)
+                raise _problem(failure)
+        except ApiError:
+            self._policies.queue.poke(policy_id)
+            raise
+        return not (earlier and earlier.accepted)
+
     async def _take_back(self, stored: Policy, earlier: Policy | None, failure: Failure) -> None:
         policy_id = stored.meta.id
         if not earlier:
@@ -176,7 +196,7 @@ class Agent:
         elif (version := earlier.accepted or earlier.wanted) != stored.wanted:
             await self._store.put_spec(stored, {"ric": stored.ric, **version.fields()})
         self._policies.queue.poke(policy_id)
-        if failure.reason != "RicUnavailable":  # the client need not wait for a second silence
+        if failure.reason != "RicUnavailable":  # The client need not wait for a second timeout.
             with contextlib.suppress(ApiError):
                 await self._policies.reconcile(policy_id)
 
@@ -188,7 +208,7 @@ class Agent:
             raise Problem(404, "Policy type not found")
 
 
-def _require_operational(ric: Ric) -> None:
+def require_operational(ric: Ric) -> None:
     if not ric.reachable:
         raise Problem(423, f"Ric is not operational, RIC name: {ric.id}, state: {ric.state}")
 
@@ -202,4 +222,5 @@ def _require_ours(record: Policy | Resource, what: str) -> None:
 
 
 def _problem(failure: Failure) -> Problem:
-    return Problem(failure.status, failure.message, failure.answer.body if failure.answer else b"")
+    kind = TypeNotSupported if failure.reason == "TypeNotSupported" else Problem
+    return kind(failure.status, failure.message, failure.answer.body if failure.answer else b"")

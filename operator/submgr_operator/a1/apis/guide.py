@@ -6,7 +6,7 @@ from email.utils import format_datetime
 import orjson
 
 from submgr_core.a1.documents import Invalid, encode_policy
-from submgr_operator.a1.apis.agent import Agent, Shown
+from submgr_operator.a1.apis.agent import Agent, InForce
 from submgr_operator.a1.apis.routing import JSON, Problem, Reply, Request, RestApi, as_json, member
 from submgr_operator.a1.records import Version
 from submgr_operator.kube.api import Json
@@ -38,9 +38,7 @@ class GuideApi:
             "GET /rics": self.rics,
             "GET /status": self.status,
         }
-        return RestApi(
-            "", dict(routes), lambda problem: Reply(problem.status, problem.relayed or str(problem).encode())
-        )
+        return RestApi("", dict(routes), _as_text)
 
     async def put_service(self, request: Request) -> Reply:
         body = request.json()
@@ -117,12 +115,16 @@ class GuideApi:
         ric = None if name is None else self._agent.ric(name, f"{_EXCEPTION}Could not find ric: {name}")
         return self._agent.fleet.schemas(ric)
 
-    def _filtered(self, request: Request) -> list[Shown]:
+    def _filtered(self, request: Request) -> list[InForce]:
         return self._agent.policies(*map(request.query.get, ("type", "ric", "service")))
 
 
-def _describe(shown: Shown, owner_key: str) -> Json:
-    policy, version = shown
+def _as_text(problem: Problem) -> Reply:
+    return Reply(problem.status, problem.relayed or str(problem).encode())
+
+
+def _describe(in_force: InForce, owner_key: str) -> Json:
+    policy, version = in_force
     return {
         "id": policy.meta.id,
         "json": orjson.Fragment(version.body),

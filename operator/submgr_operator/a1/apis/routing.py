@@ -1,5 +1,6 @@
 """Requests and replies apart from what carries them, so that HTTP and DMaaP reach the same handlers."""
 
+import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
@@ -17,12 +18,15 @@ log = logging.getLogger(__name__)
 
 LARGEST_BODY = 1024 * 1024
 JSON = "application/json"
+_SMALL_BODY = 16 * 1024
+_large_bodies = asyncio.Lock()
 
 
 class Reply(NamedTuple):
     status: int
     body: bytes = b""
     content_type: str = "text/plain; charset=utf-8"
+    headers: tuple[tuple[str, str], ...] = ()
 
 
 def as_json(value: object, status: int = 200, content_type: str = JSON) -> Reply:
@@ -36,6 +40,12 @@ class Problem(Exception):
         super().__init__(message.encode(errors="backslashreplace").decode())
         self.status = status
         self.relayed = relayed
+
+
+class WrongMethod(Problem):
+    def __init__(self, allowed: list[str]) -> None:
+        self.allowed = ", ".join(allowed)
+        super().__init__(405, f"this route takes {self.allowed}")
 
 
 @dataclass(frozen=True)
@@ -55,12 +65,14 @@ class Request:
 
 
 def member(body: Json, name: str, kind: type[T], default: T | None = None) -> T:
-    """A field of a request's body. Numbers and strings pass for each other, as they do in the Java agent."""
+    """A field of a request's body. Strings pass for numbers and booleans, and numbers for strings, as in upstream."""
     value: Any = default if body.get(name) is None else body[name]
     if value is None:
         raise Invalid(f"Missing mandatory parameter '{name}'")
     if kind is str and type(value) is int:
         value = str(value)
+    elif kind is bool and value in ("true", "false"):
+        value = value == "true"
     elif kind is int and type(value) in (str, float) and (digits := str(value).removesuffix(".0")[:20]).isascii():
         value = int(digits) if digits.removeprefix("-").isdigit() else value
     if type(value) is not kind:
@@ -86,7 +98,13 @@ async def dispatch(apis: Sequence[RestApi], method: str, target: str, body: byte
         if len(body) > LARGEST_BODY:
             raise TooLarge(f"the body is larger than the limit of {LARGEST_BODY} bytes")
         handler, request = _route(api, method, target.removeprefix(api.prefix), body)
+        if len(body) > _SMALL_BODY:
+            # Parsing holds the event loop, so large bodies take turns, and other work runs between them.
+            async with _large_bodies:
+                await asyncio.sleep(0)
         return await handler(request)
+    except WrongMethod as problem:
+        return api.failure(problem)._replace(headers=(("Allow", problem.allowed),))
     except Problem as problem:
         return api.failure(problem)
     except Invalid as error:
@@ -116,5 +134,5 @@ def _route(api: RestApi, method: str, target: str, body: bytes) -> tuple[Handler
                 return handler, Request(parameters, body, segments[parts.index("{id}")] if "{id}" in parts else "")
             allowed.append(verb)
     if allowed:
-        raise Problem(405, f"this route takes {', '.join(allowed)}")
+        raise WrongMethod(allowed)
     raise Problem(404, "no such route")

@@ -6,6 +6,7 @@ A configuration that came through the API is kept in that Secret too, and stands
 import asyncio
 import base64
 import hashlib
+import logging
 from collections.abc import Callable
 
 import orjson
@@ -21,6 +22,8 @@ from submgr_operator.a1.store import Store
 from submgr_operator.kube.api import Api, ApiError, Json
 from submgr_operator.kube.names import object_name
 from submgr_operator.process.config_file import ConfigFile
+
+log = logging.getLogger(__name__)
 
 SECRET_NAME = "submgr-a1-configuration"
 _DOCUMENT, _REPLACES = "configuration.json", "replaces-file"
@@ -71,7 +74,7 @@ class Configurator:
             for entry in config.rics:
                 if (declared := self._rics.holder(entry.name)) and declared.meta.origin is not Origin.CONFIG:
                     raise Declared(f"The RIC {entry.name} is declared by the resource {'/'.join(declared.meta.key)}")
-            kept = {_DOCUMENT: orjson.dumps(config.document(passwords=True)).decode(), _REPLACES: self._file_digest()}
+            kept = {_DOCUMENT: orjson.dumps(config.source).decode(), _REPLACES: self._file_digest()}
             self._poke(None)
             await self._apply(config, await self._read_secret(), kept)
 
@@ -82,7 +85,7 @@ class Configurator:
         async with self._lock:
             config, kept = self._file.current, {}
             if not config and not self.changeable:
-                return None  # with no file, resources that an earlier one made are left as they are
+                return None  # With no file, the resources that an earlier one made are left as they are.
             stored = await self._read_secret()
             if self.changeable and stored and stored.get(_REPLACES) == self._file_digest():
                 try:
@@ -105,10 +108,13 @@ class Configurator:
                 f"{object_name(name)}.password": controller.password,
             }
         await self._write_secret(stored, data)
-        if config != self.current:
-            self.current = config
-            self.on_change(config)
-        names = {entry.name for entry in config.rics}
+        for warning in config.warnings:
+            if not self.current or warning not in self.current.warnings:
+                log.warning(warning)
+        self.current = config
+        self.on_change(config)
+        # An address that was blanked by mistake must not cost a RIC its policies, so a skipped RIC is left as it is.
+        names = {*config.skipped, *(entry.name for entry in config.rics)}
         for old in list(self._rics.holders()):
             if old.meta.origin is Origin.CONFIG and old.meta.id not in names:
                 await self._policies.forget_all_in(old.meta.id)
@@ -118,8 +124,8 @@ class Configurator:
             if resource and resource.meta.origin is not Origin.CONFIG:
                 problems.report("config", f"the RIC {entry.name!r} is declared by a resource; its entry is ignored")
                 continue
-            if resource:  # the file cannot say these
-                spec |= {key: value for key, value in resource.spec.items() if key in ("id", "dialect", "caBundle")}
+            if resource:
+                spec |= _added_by_users(resource.spec, spec)
             try:
                 if not resource:
                     await self._rics.create(entry.name, Origin.CONFIG, spec)
@@ -134,8 +140,7 @@ class Configurator:
             self._rics.on_change(entry.name)
 
     def _file_digest(self) -> str:
-        document = self._file.current.document(passwords=True) if self._file.current else None
-        return hashlib.sha256(orjson.dumps(document)).hexdigest()
+        return self._file.current.digest() if self._file.current else hashlib.sha256(b"null").hexdigest()
 
     async def _read_secret(self) -> dict[str, str] | None:
         try:
@@ -152,6 +157,14 @@ class Configurator:
             await self._api.create(SECRET, {**SECRET.new(*self._key), "data": encoded})
         elif stored is not None and stored != data:
             await self._api.patch(SECRET, self._key, {"data": {**dict.fromkeys(stored), **encoded}})
+
+
+def _added_by_users(stored: Json, configured: Json) -> Json:
+    """The fields that the file cannot give. A token is kept only for the address that it was given for."""
+    keys = {"id", "dialect", "caBundle", "certificateSha256"}
+    if stored["baseUrl"] == configured["baseUrl"]:
+        keys.add("bearerToken")
+    return {key: value for key, value in stored.items() if key in keys}
 
 
 def _spec(config: Configuration, entry: RicEntry) -> Json:

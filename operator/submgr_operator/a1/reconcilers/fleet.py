@@ -6,8 +6,8 @@ from functools import lru_cache
 import orjson
 
 from submgr_core.a1.documents import Invalid, base_url
-from submgr_operator.a1.reconcilers.ric import Ref, Ric, State
-from submgr_operator.a1.records import Resource
+from submgr_operator.a1.reconcilers.ric import Ric, State
+from submgr_operator.a1.records import Ref, Resource
 from submgr_operator.a1.store import Store
 from submgr_operator.kube.api import Json
 from submgr_operator.kube.conditions import Health, Verdict, conditions
@@ -30,16 +30,16 @@ class Fleet:
         return (self.rics[each] for each in sorted(self.rics))
 
     def schemas(self, ric: Ric | None = None) -> dict[str, bytes]:
-        """By type, of one RIC or of all."""
+        """The schemas of one RIC or of all, by type."""
         return dict(sorted({k: v for each in ([ric] if ric else self) for k, v in each.types.items()}.items()))
 
-    def rival(self, resource: Resource) -> Resource | None:
+    def owner_of_address(self, resource: Resource) -> Resource | None:
         """Another RIC with a better right to the same address. Each would take the other's policies for foreign."""
         address = _address(resource)
 
         def rank(each: Resource) -> tuple[object, ...]:
             in_use = each.meta.id in self.rics and _address(self.rics[each.meta.id].resource) == address
-            return not in_use, not _settled(each), each.meta.created, each.meta.key
+            return not in_use, not _was_reached(each), each.meta.created, each.meta.key
 
         first = min((each for each in self.store.holders() if _address(each) == address), key=rank, default=resource)
         return None if first.meta.uid == resource.meta.uid else first
@@ -67,9 +67,9 @@ class Fleet:
             if status != resource.status:
                 await self.store.put_status(resource, status)
 
-    async def set_aside(self, resource: Resource, reason: str, message: str) -> None:
+    async def mark_stalled(self, resource: Resource, reason: str, message: str) -> None:
         verdict = Verdict(Health.STALLED, reason, message)
-        status = _head(resource, resource.meta.generation, verdict) | {"state": State.UNAVAILABLE}
+        status = _common_status(resource, resource.meta.generation, verdict) | {"state": State.UNAVAILABLE}
         status |= {key: value for key, value in resource.status.items() if key == "pendingDeletes"}
         if status != resource.status:
             await self.store.put_status(resource, status)
@@ -88,7 +88,7 @@ class Fleet:
             fits = len(schema) <= room
             room -= len(schema) * fits
             types.append({"id": type_id} | ({"schema": orjson.loads(schema)} if fits else {}))
-        status = _head(stored, ric.resource.meta.generation, verdict) | {
+        status = _common_status(stored, ric.resource.meta.generation, verdict) | {
             "state": ric.state,
             "dialect": ric.dialect,
             "policyTypes": types,
@@ -98,7 +98,7 @@ class Fleet:
         return {key: value for key, value in status.items() if value is not None}
 
 
-def _head(stored: Resource, generation: int, verdict: Verdict) -> Json:
+def _common_status(stored: Resource, generation: int, verdict: Verdict) -> Json:
     previous = stored.status.get("conditions", [])
     return {"observedGeneration": generation, "conditions": conditions(verdict, generation, previous)}
 
@@ -107,16 +107,16 @@ def _refs(refs: list[Ref]) -> list[Json]:
     return [{"type": type_id, "id": policy_id} for type_id, policy_id in refs]
 
 
-def _settled(resource: Resource) -> bool:
-    return "dialect" in resource.status and resource.status["observedGeneration"] == resource.meta.generation
+def _was_reached(resource: Resource) -> bool:
+    return "dialect" in resource.status and resource.status.get("observedGeneration") == resource.meta.generation
 
 
 def _address(resource: Resource) -> tuple[str, str]:
-    return _spelled(resource.spec["baseUrl"]), _spelled(resource.spec.get("controller", {}).get("baseUrl", ""))
+    return _normal_form(resource.spec["baseUrl"]), _normal_form(resource.spec.get("controller", {}).get("baseUrl", ""))
 
 
 @lru_cache(4096)
-def _spelled(url: str) -> str:
+def _normal_form(url: str) -> str:
     try:
         return base_url(url, "")
     except Invalid:

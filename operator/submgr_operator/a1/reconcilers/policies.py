@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Literal
 
-from submgr_core.a1.client import Refused, enforcement
-from submgr_core.a1.schema import violation
-from submgr_core.a1.transport import Answer, NoAnswer
+from submgr_core.a1.client import Dialect, Refused, enforcement, id_in_mediators_list
+from submgr_core.a1.schema import find_violation
+from submgr_core.http_client import Answer, NoAnswer
 from submgr_core.work import WorkQueue, backoff
 from submgr_operator.a1.options import Options
 from submgr_operator.a1.reconcilers.fleet import Fleet
@@ -25,14 +25,15 @@ from submgr_operator.kube.api import ApiError, Json
 from submgr_operator.kube.conditions import Health, Verdict, conditions
 from submgr_operator.kube.events import Events
 
-_PASSING = (401, 403, 404, 408, 423, 425, 429)  # these say nothing about the policy
+_TRANSIENT_STATUSES = (401, 403, 404, 408, 423, 425, 429)  # These say nothing about the policy.
 _READY = Verdict(Health.READY, "Accepted", "the RIC has accepted the policy")
-_CHECKED_INLINE = 2048
 
 
 @dataclass(frozen=True)
 class Failure:
-    reason: Literal["Invalid", "Refused", "RicFailed", "RicUnavailable", "RicNotFound", "TypeNotSupported", "Lost"]
+    reason: Literal[
+        "Invalid", "Refused", "RicFailed", "RicUnavailable", "RicNotFound", "TypeNotSupported", "Lost", "ClaimRefused"
+    ]
     status: int
     message: str
     answer: Answer | None = None
@@ -40,7 +41,7 @@ class Failure:
 
     @property
     def verdict(self) -> Verdict:
-        lasting = self.reason in ("Invalid", "Refused", "Lost")
+        lasting = self.reason in ("Invalid", "Refused", "Lost", "ClaimRefused")
         return Verdict(Health.STALLED if lasting else Health.RECONCILING, self.reason, self.message)
 
     @staticmethod
@@ -51,7 +52,10 @@ class Failure:
         if not 400 <= status < 600:
             return Failure("RicFailed", 502, str(error))
         return Failure(
-            "Refused" if status < 500 and status not in _PASSING else "RicFailed", status, str(error), error.answer
+            "Refused" if status < 500 and status not in _TRANSIENT_STATUSES else "RicFailed",
+            status,
+            str(error),
+            error.answer,
         )
 
 
@@ -61,7 +65,7 @@ _LOST = Failure("Lost", 410, "the RIC has lost this transient policy")
 class Policies:
     def __init__(self, store: Store[Policy], fleet: Fleet, events: Events, options: Options) -> None:
         self.store = store
-        self.suspect: Callable[[str], None] = lambda _: None
+        self.check_ric_soon: Callable[[str], None] = lambda _: None
         """Asks for an early check of the RIC with this id."""
         self.queue = WorkQueue(self._step)
         self._fleet = fleet
@@ -69,34 +73,40 @@ class Policies:
         self._options = options
         self._failures: dict[str, int] = {}
         # Our predecessor may have sent any version that has no verdict yet.
-        self._in_doubt = {each.meta.uid for each in store.holders() if each.claimed and not _concluded(each)}
+        self._in_doubt = {each.meta.uid for each in store.holders() if each.claimed and not _has_final_verdict(each)}
         store.on_change = self.queue.poke
 
     def start(self) -> None:
         for policy in list(self.store.holders()):
             ric = self._fleet.rics.get(policy.ric)
-            if not ric or self.needs_work(policy, ric) or len(self.store.all(policy.meta.id)) > 1:
+            if not ric or policy.damage or self.needs_work(policy, ric) or len(self.store.all(policy.meta.id)) > 1:
                 self.queue.poke(policy.meta.id)
 
     def needs_work(self, policy: Policy, ric: Ric) -> bool:
-        if policy.meta.deleting or policy.meta.uid in self._in_doubt or not _concluded(policy):
+        if policy.meta.deleting or policy.meta.uid in self._in_doubt or not _has_final_verdict(policy):
             return True
         return bool(policy.accepted and ric.lacks(policy.accepted.type, policy.meta.id) and not _lost(policy))
 
-    async def check(self, ric: Ric, version: Version) -> Failure | None:
+    async def check(self, ric: Ric, policy_id: str, version: Version) -> Failure | None:
         """What can be said against a version without asking the RIC."""
         schema = ric.types.get(version.type)
         if schema is None:
             return Failure("TypeNotSupported", 404, f"Type: {version.type} not supported by RIC: {ric.id}")
-        small = len(version.body) <= _CHECKED_INLINE
-        fault = violation(schema, version.body) if small else await asyncio.to_thread(violation, schema, version.body)
+        holder = self.store.holder(policy_id)
+        is_new = not (holder and holder.accepted)  # A policy that is in force stays so, whatever its id.
+        listed_as = id_in_mediators_list(version.type, policy_id)
+        if is_new and ric.dialect is Dialect.MEDIATOR and listed_as != policy_id:
+            return Failure(
+                "Invalid", 400, f"the RIC cannot keep the id {policy_id!r}: it would list it as {listed_as!r}"
+            )
+        fault = await find_violation(schema, version.body) if self._options.schema_check else ""
         return Failure("Invalid", 400, fault) if fault else None
 
-    async def settle(self, policy_id: str, retry: bool = False) -> Failure | None:
-        """`reconcile`, in its RIC's turn."""
+    async def reconcile_in_background(self, policy_id: str, retry: bool = False) -> Failure | None:
+        """`reconcile` for work that no client waits for, of which each RIC gets only a little at a time."""
         policy = self.store.holder(policy_id)
         ric = policy and self._fleet.rics.get(policy.ric)
-        async with ric.gate if ric else contextlib.nullcontext(), self.store.locked(policy_id):
+        async with ric.background_slots if ric else contextlib.nullcontext(), self.store.locked(policy_id):
             return await self.reconcile(policy_id, retry=retry)
 
     async def reconcile(self, policy_id: str, retry: bool = False, resend: bool = False) -> Failure | None:
@@ -105,6 +115,10 @@ class Policies:
         live = [each for each in self.store.all(policy_id) if not each.meta.deleting]
         if not live:
             return None
+        for each in live:
+            for field in each.damage:
+                message = f"{field} holds a value that this service did not write, and is ignored"
+                self._events.warn(self.store.kind, each.meta.key, each.meta.uid, "Damaged", message)
         for other in live[1:]:
             message = f"the id {policy_id!r} belongs to the A1Policy {live[0].meta.key[1]}"
             await self._write(other, Verdict(Health.STALLED, "IdInUse", message), None, {})
@@ -112,11 +126,11 @@ class Policies:
             return await self._enforce(live[0], retry, resend)
         except BaseException:
             if self.store.latest(live[0]).claimed:
-                self._in_doubt.add(live[0].meta.uid)  # the RIC's answer may not have been recorded
+                self._in_doubt.add(live[0].meta.uid)  # The RIC's answer may not have been recorded.
             raise
 
     async def finalize(self, policy_id: str) -> Failure | None:
-        """Call it with the lock held. Lets the deleted resources with this id go."""
+        """Call it with the lock held. Removes each deleted resource with this id from its RIC, and releases it."""
         failure = None
         for policy in self.store.all(policy_id):
             if policy.meta.deleting and FINALIZER in policy.meta.finalizers:
@@ -124,7 +138,7 @@ class Policies:
         return failure
 
     async def release(self, policy: Policy) -> None:
-        """Let the resource go, whatever the RIC holds."""
+        """Remove our finalizer, whatever the RIC holds."""
         await self.store.patch_metadata(
             policy, lambda current: {"finalizers": [each for each in current.meta.finalizers if each != FINALIZER]}
         )
@@ -179,33 +193,34 @@ class Policies:
         return document
 
     async def _step(self, policy_id: str) -> float | None:
-        failure = await self.settle(policy_id)
+        failure = await self.reconcile_in_background(policy_id)
         policy = self.store.holder(policy_id)
         ric = policy and self._fleet.rics.get(policy.ric)
         if failure and failure.reason in ("RicFailed", "RicUnavailable") and ric and ric.reachable:
             self._failures[policy_id] = self._failures.get(policy_id, 0) + 1
             return backoff(self._failures[policy_id], longest=300)
-        self._failures.pop(policy_id, None)  # all else waits for a change, or for the RIC's next check
+        self._failures.pop(policy_id, None)  # All else waits for a change, or for the RIC's next check.
         return None
 
     async def _enforce(self, policy: Policy, retry: bool, resend: bool) -> Failure | None:
         ric, wanted, accepted = self._fleet.rics.get(policy.ric), policy.wanted, policy.accepted
         changes: Json = {}
         differs = bool(policy.fault) or not accepted or not accepted.same_in_ric(wanted)
-        failure = _standing_refusal(policy) if differs and not (retry or resend) else None
+        failure = _recorded_refusal(policy) if differs and not (retry or resend) else None
         if policy.fault:
             failure = Failure("Invalid", 400, policy.fault)
         if not ric:
             failure = Failure("RicNotFound", 404, f"no usable NearRtRic has the id {policy.ric!r}")
         elif not ric.reachable:
             if not ric.checked and not resend:
-                return None  # the RIC's first check comes back to it
-            if not (differs or resend) and policy.judged and policy.reason != "RicNotFound":
-                return None  # an outage is the RIC's news, and costs no write for each of its policies
+                return None  # The RIC's first check will queue the policy again.
+            if not (differs or resend) and policy.status_is_current and policy.reason != "RicNotFound":
+                return None  # An outage shows on the RIC's resource, so it costs no write for each policy.
             failure = failure or Failure("RicUnavailable", 423, f"waiting for the RIC {ric.id!r}")
         else:
-            if not failure and (differs or resend or (_lost(policy) and not policy.judged)):
-                if accepted and differs and _concluded(policy):  # else a kill would leave this try without a trace
+            if not failure and (differs or resend or (_lost(policy) and not policy.status_is_current)):
+                if accepted and differs and _has_final_verdict(policy):
+                    # Without this write, a kill would leave no trace that the RIC may hold the new version.
                     await self._write(policy, Verdict(Health.RECONCILING, "Retrying", "sending again"), accepted, {})
                 if not (failure := await self._send(ric, policy, wanted, changes)):
                     changes["lastModified"] = _timestamp()
@@ -216,13 +231,13 @@ class Policies:
                 failure = failure or unrestored
         if failure is _LOST and policy.meta.origin is Origin.API:
             await self.store.delete(policy)
-            await self.release(policy)
+            await self.finalize(policy.meta.id)  # The RIC may still hold it, although it did not list it.
             return failure
         verdict = failure.verdict if failure else _READY
         if failure and (failure.answer or failure.reason in ("Invalid", "Refused")):
             changes["refusal"] = {"status": failure.status, "message": failure.message}
         await self._write(policy, verdict, accepted, changes)
-        if accepted and not failure:  # drops an earlier type, and replaces a finalizer that someone removed
+        if accepted and not failure:  # This drops an earlier type, and replaces a finalizer that someone removed.
             await self._claim(policy, frozenset({accepted.type}))
         return failure
 
@@ -236,22 +251,24 @@ class Policies:
         return await self._send(ric, policy, accepted, changes) if missing or doubted else None
 
     async def _send(self, ric: Ric, policy: Policy, version: Version, changes: Json) -> Failure | None:
-        if failure := await self.check(ric, version):
+        if failure := await self.check(ric, policy.meta.id, version):
             return failure
         uid, policy_id = policy.meta.uid, policy.meta.id
         claimed = self.store.latest(policy).claimed | {version.type}
-        await self._claim(policy, claimed)
+        if failure := await self._claim(policy, claimed):
+            return failure
         doubted = uid in self._in_doubt
         try:
             await self.clear_pending(ric, policy_id)
             self._in_doubt.add(uid)
-            for other in claimed - {version.type}:  # RICs refuse an id that is in use under another type
+            for other in claimed - {version.type}:  # RICs refuse an id that is in use under another type.
                 doubted = True
                 await ric.delete(other, policy_id)
             await ric.put(policy_id, version)
         except (Refused, NoAnswer) as error:
-            if isinstance(error, NoAnswer):
-                self.suspect(ric.id)
+            # A RIC that fails may be unwell. A policy that fails again and again tells us nothing new about it.
+            if isinstance(error, NoAnswer) or (error.answer.status >= 500 and not doubted):
+                self.check_ric_soon(ric.id)
             if not doubted and (400 <= error.answer.status < 500 if isinstance(error, Refused) else not error.sent):
                 self._in_doubt.discard(uid)
                 # Nothing of ours arrived, and whatever the RIC has under this id is not ours to delete.
@@ -264,14 +281,23 @@ class Policies:
                 changes["enforcement"] = _enforcement(await ric.status(version.type, policy_id))
         return None
 
-    async def _claim(self, policy: Policy, types: frozenset[str]) -> None:
+    async def _claim(self, policy: Policy, types: frozenset[str]) -> Failure | None:
+        """Record on the resource under which types the RIC may hold the policy."""
+
         def fields(current: Policy) -> Json:
             finalizers = list(dict.fromkeys((*current.meta.finalizers, FINALIZER)))
             return {"finalizers": finalizers, "annotations": {CLAIM: claim_text(types)}}
 
         current = self.store.latest(policy)
-        if current.claimed != types or FINALIZER not in current.meta.finalizers:
-            await self.store.patch_metadata(current, fields)
+        try:
+            if current.claimed != types or FINALIZER not in current.meta.finalizers:
+                await self.store.patch_metadata(current, fields)
+        except ApiError as error:
+            if error.status not in (413, 422):
+                raise
+            cure = "make its other annotations smaller, or apply it with --server-side"
+            return Failure("ClaimRefused", 413, f"cannot write the annotation {CLAIM}; {cure}: {error}")
+        return None
 
     async def _finalize(self, policy: Policy) -> Failure | None:
         """Ends after at most one try at the RIC. What that could not confirm is left with the NearRtRic."""
@@ -286,7 +312,7 @@ class Policies:
                     left.pop()
             except (Refused, NoAnswer) as error:
                 failure = Failure.of(error)
-                self.suspect(ric.id)
+                self.check_ric_soon(ric.id)
             if left:
                 await self._fleet.defer_deletes(ric, [(type_id, policy.meta.id) for type_id in left])
         await self.release(policy)
@@ -304,7 +330,8 @@ class Policies:
             **changes,
         }
         status = {key: value for key, value in status.items() if value is not None}
-        if status != stored.status or accepted != stored.accepted:
+        damaged = any(field.startswith("status.") for field in stored.damage)
+        if damaged or status != stored.status or accepted != stored.accepted:
             await self.store.put_status(stored, status | ({"accepted": accepted.fields()} if accepted else {}))
             if verdict.health is Health.STALLED:
                 self._events.warn(self.store.kind, meta.key, meta.uid, verdict.reason, verdict.message)
@@ -314,15 +341,15 @@ def _lost(policy: Policy) -> bool:
     return policy.reason == "Lost"
 
 
-def _concluded(policy: Policy) -> bool:
+def _has_final_verdict(policy: Policy) -> bool:
     """Has the present spec had its lasting verdict?"""
     final = policy.reason in ("Accepted", "Invalid", "Refused", "Lost")
-    return final and policy.judged and not policy.status.get("inDoubt")
+    return final and policy.status_is_current and not policy.status.get("inDoubt")
 
 
-def _standing_refusal(policy: Policy) -> Failure | None:
+def _recorded_refusal(policy: Policy) -> Failure | None:
     refusal, reason = policy.status.get("refusal"), policy.reason
-    if refusal and policy.judged and reason in ("Invalid", "Refused"):
+    if refusal and policy.status_is_current and reason in ("Invalid", "Refused"):
         return Failure("Invalid" if reason == "Invalid" else "Refused", refusal["status"], refusal["message"])
     return None
 

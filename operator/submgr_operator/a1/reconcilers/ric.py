@@ -2,9 +2,8 @@
 
 import asyncio
 import base64
-import ssl
-from collections import Counter
-from collections.abc import Awaitable, Callable
+from collections import Counter, defaultdict
+from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import TypeVar
@@ -12,19 +11,19 @@ from typing import TypeVar
 import orjson
 
 from submgr_core import problems
-from submgr_core.a1.client import Client, Dialect, Refused, detect
-from submgr_core.a1.documents import Invalid, base_url, encode
-from submgr_core.a1.transport import Direct, NoAnswer, Sdnc, Transport, basic, trust
+from submgr_core.a1.client import LARGEST_TYPE, MOST_POLICIES, MOST_TYPES, Client, Dialect, Refused, detect
+from submgr_core.a1.documents import Invalid, TooLarge, base_url, encode
+from submgr_core.a1.transport import Authorized, Direct, Sdnc, Transport, Trust, basic, bearer, trust
+from submgr_core.http_client import NoAnswer
 from submgr_core.work import now
-from submgr_operator.a1.records import Resource, Version
+from submgr_operator.a1.records import Ref, Resource, Version, is_sendable
 from submgr_operator.kube.api import Api, ApiError, Json, Kind
 
 T = TypeVar("T")
-Ref = tuple[str, str]
-"""A policy's type and id."""
 
 SECRET = Kind("Secret", "secrets", "v1")
 AT_ONCE = 8
+MOST_SCHEMA_BYTES = 4 * 1024 * 1024
 
 
 class State(StrEnum):
@@ -38,7 +37,7 @@ class Southbound:
     """What the connections to all RICs share."""
 
     api: Api
-    tls: ssl.SSLContext
+    tls: Trust
     calls: Counter[str]
 
 
@@ -56,19 +55,26 @@ class Ric:
         self.trouble = ""
         self.dialect = Dialect(status["dialect"]) if "dialect" in status else None
         self.types: dict[str, bytes] = {
-            each["id"]: _schema_text(each["id"], each.get("schema", {})) for each in status.get("policyTypes", ())
+            each["id"]: _schema_text(each["id"], each.get("schema", {}))
+            for each in status.get("policyTypes", [])[:MOST_TYPES]
+            if is_sendable((each["id"], "any"))
         }
-        self.held: dict[str, set[str]] = {}
+        self.listed: dict[str, set[str]] = {}
         """Policy ids by type, as last listed. A type whose listing failed is absent."""
         self.foreign: list[Ref] = []
-        self.pending_deletes = dict.fromkeys((each["type"], each["id"]) for each in status.get("pendingDeletes", ()))
-        self.gate = asyncio.Semaphore(AT_ONCE)
+        pending = ((each["type"], each["id"]) for each in status.get("pendingDeletes", ()))
+        self.pending_deletes = dict.fromkeys(filter(is_sendable, pending))
+        self.background_slots = asyncio.Semaphore(AT_ONCE)
         """Bounds the work that no client waits for."""
         self.saving = asyncio.Lock()
         self._since_listing: dict[Ref, tuple[bool, float]] = {}
+        """For each policy that we put or deleted since the last listing: whether it is there now, and since when."""
         self._southbound = southbound
         self._direct = Direct(southbound.tls)
-        self._ca_bundle = ""
+        self._trusted = ("", "")
+        """The spec's caBundle and certificateSha256 with which `_direct` was made."""
+        self._secret: tuple[str, dict[str, str]] = ("", {})
+        """The name and data of the Secret as last read, for use while the API server is away."""
         self._transport: Transport | None = None
         self._address = ""
 
@@ -82,19 +88,19 @@ class Ric:
 
     @property
     def summary(self) -> tuple[str, list[str], list[str], State]:
-        """Id, managed elements, type ids and state: what both APIs say of a RIC."""
+        """Id, managed elements, type ids and state: what the APIs say of a RIC."""
         return self.id, self.managed_elements, sorted(self.types), self.state
 
     def lacks(self, type_id: str, policy_id: str) -> bool:
         """Is the policy known not to be there?"""
         if recent := self._since_listing.get((type_id, policy_id)):
             return not recent[0]
-        return policy_id not in self.held[type_id] if type_id in self.held else type_id not in self.types
+        return policy_id not in self.listed[type_id] if type_id in self.listed else type_id not in self.types
 
     async def close(self) -> None:
         await self._direct.close()
 
-    async def survey(self, redetect: bool) -> None:
+    async def survey(self, redetect: bool, expected: Iterable[Ref]) -> None:
         """Read the types, their schemas and the policy ids. Raises NoAnswer, Refused or Invalid."""
         started = now()
         transport = await self._connect()
@@ -103,27 +109,38 @@ class Ric:
         elif redetect or not self.dialect:
             self.dialect = await detect(transport, self._address)
         types: dict[str, bytes] = {}
-        held: dict[str, set[str]] = {}
+        listed: dict[str, set[str]] = {}
         refusals: list[Refused] = []
+        expected_ids = defaultdict(list)
+        for type_id, policy_id in expected:
+            expected_ids[type_id].append(policy_id)
 
         async def read(type_id: str) -> None:
             # One broken type must not take the RIC's other types with it.
             types[type_id] = self.types.get(type_id) or _schema_text(type_id, {})
             try:
-                held[type_id] = await self._call("list", lambda client: client.policies(type_id))
-                types[type_id] = _schema_text(type_id, await self._call("list", lambda client: client.schema(type_id)))
+                listed[type_id] = await self._call("list", lambda c: c.policies(type_id, expected_ids[type_id]))
+                types[type_id] = _schema_text(type_id, await self._call("list", lambda c: c.schema(type_id)))
+            except TooLarge as error:
+                types[type_id] = _without_schema(type_id, str(error))
             except Refused as refusal:
                 refusals.append(refusal)
                 problems.report("a1_ric", f"cannot read the type {type_id!r} of {self.id!r}: {refusal}")
 
-        listed = await self._call("list", lambda client: client.types())
-        for first in range(0, len(listed), AT_ONCE):
-            for error in await asyncio.gather(*map(read, listed[first : first + AT_ONCE]), return_exceptions=True):
-                if error:
-                    raise error
-        if refusals and not held:
+        type_ids, room = await self._call("list", lambda client: client.types()), MOST_SCHEMA_BYTES
+        for first in range(0, len(type_ids), AT_ONCE):
+            batch = type_ids[first : first + AT_ONCE]
+            for failure in await asyncio.gather(*map(read, batch), return_exceptions=True):
+                if failure:
+                    raise failure
+            if sum(map(len, listed.values())) > MOST_POLICIES:
+                raise Invalid(f"the RIC lists more than the limit of {MOST_POLICIES} policies")
+            for type_id in batch:
+                if (room := room - len(types[type_id])) < 0:
+                    types[type_id] = _without_schema(type_id, f"the RIC's schemas exceed {MOST_SCHEMA_BYTES} bytes")
+        if refusals and not listed:
             raise refusals[0]
-        self.types, self.held = types, held
+        self.types, self.listed = types, listed
         # What we did while the lists were on their way is newer than they are.
         self._since_listing = {ref: entry for ref, entry in self._since_listing.items() if entry[1] >= started}
 
@@ -156,36 +173,47 @@ class Ric:
         """Take up the present spec and credentials."""
         spec = self.resource.spec
         address, controller = base_url(spec["baseUrl"], "baseUrl"), spec.get("controller")
-        if (bundle := spec.get("caBundle", "")) != self._ca_bundle:
-            self._direct.tls = trust(None, bundle) if bundle else self._southbound.tls
-            self._ca_bundle = bundle
+        token = spec.get("bearerToken")
+        if token and controller:
+            raise Invalid("bearerToken cannot be sent through a controller; give only one of them")
+        if (trusted := (spec.get("caBundle", ""), spec.get("certificateSha256", ""))) != self._trusted:
+            # Connections that were opened under the earlier trust must not be used again.
+            earlier, self._transport = self._direct, None
+            self._direct = Direct(trust(None, *trusted) if any(trusted) else self._southbound.tls)
+            self._trusted = trusted
+            await earlier.close()
         transport: Transport = self._direct
         if controller:
             url = base_url(controller["baseUrl"], "controller.baseUrl")
             known = self._transport if isinstance(self._transport, Sdnc) and self._transport.base_url == url else None
             transport = known = known or Sdnc(self._direct, url, "")
-            known.authorization = await self._authorization(controller, known.authorization)
+            keys = (controller["usernameKey"], controller["passwordKey"])
+            known.authorization = basic(*await self._read_secret(controller["secretName"], *keys))
+        elif token:
+            transport = Authorized(self._direct, bearer(*await self._read_secret(token["secretName"], token["key"])))
         self._transport, self._address = transport, address
         return transport
 
-    async def _authorization(self, controller: Json, earlier: str) -> str:
-        name = controller["secretName"]
+    async def _read_secret(self, name: str, *keys: str) -> list[str]:
         try:
-            data = (await self._southbound.api.get(SECRET.path(self.resource.meta.key[0], name))).get("data", {})
-            keys = (controller["usernameKey"], controller["passwordKey"])
-            return basic(*(base64.b64decode(data[key]).decode(errors="replace").rstrip("\r\n") for key in keys))
+            secret = await self._southbound.api.get(SECRET.path(self.resource.meta.key[0], name))
+            self._secret = name, secret.get("data", {})
+        except ApiError as error:
+            if name != self._secret[0] or error.status in (403, 404):
+                raise Invalid(f"cannot read the Secret {name}: {error}") from None
+        try:
+            return [base64.b64decode(self._secret[1][key]).decode(errors="replace").rstrip("\r\n") for key in keys]
         except KeyError as error:
             raise Invalid(f"the Secret {name} has no key {error}") from None
-        except ApiError as error:
-            if earlier and error.status not in (403, 404):
-                return earlier
-            raise Invalid(f"cannot read the Secret {name}: {error}") from None
 
 
 def _schema_text(type_id: str, schema: Json) -> bytes:
-    title = {"title": type_id} if type_id else {}
     try:
-        return encode(schema | title, "the schema")
+        return encode(schema | ({"title": type_id} if type_id else {}), "the schema", LARGEST_TYPE)
     except Invalid as error:
-        problems.report("a1_schema", f"the type {type_id!r} is not checked: {error}")
-        return orjson.dumps(title)
+        return _without_schema(type_id, str(error))
+
+
+def _without_schema(type_id: str, cause: str) -> bytes:
+    problems.report("a1_schema", f"the schema of the type {type_id!r:.300} is left out: {cause}")
+    return orjson.dumps({"title": type_id} if type_id else {})

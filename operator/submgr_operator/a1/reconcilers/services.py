@@ -62,7 +62,7 @@ class Services:
     def announce(self, ric_id: str) -> None:
         """Tell every service that the RIC has been synchronised."""
         for service in self.store.holders():
-            if service.spec["callbackUrl"]:
+            if service.spec["callbackUrl"] and self._verdict(service).health is Health.READY:
                 self._calls.poke((service.meta.id, ric_id))
 
     async def remove(self, service: Resource) -> None:
@@ -92,7 +92,7 @@ class Services:
             if service.spec["callbackUrl"]:
                 callback_url(service.spec["callbackUrl"], "callbackUrl", self.allowed_hosts)
         except Invalid as error:
-            return Verdict(Health.STALLED, "CallbackRefused", str(error))
+            return Verdict(Health.STALLED, "CallbackRefused", f"{error}, so it is never called")
         return Verdict(Health.READY, "Registered", "the service is registered")
 
     async def _write(self, service: Resource, verdict: Verdict) -> None:

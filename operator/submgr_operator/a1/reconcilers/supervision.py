@@ -12,13 +12,13 @@ import orjson
 from submgr_core import problems
 from submgr_core.a1.client import Refused
 from submgr_core.a1.documents import Invalid
-from submgr_core.a1.transport import NoAnswer
+from submgr_core.http_client import NoAnswer
 from submgr_core.work import TryAgain, WorkQueue, backoff, now
 from submgr_operator.a1.options import Options
 from submgr_operator.a1.reconcilers.fleet import Fleet
 from submgr_operator.a1.reconcilers.policies import Policies
-from submgr_operator.a1.reconcilers.ric import AT_ONCE, Ref, Ric, Southbound, State
-from submgr_operator.a1.records import Policy, Resource
+from submgr_operator.a1.reconcilers.ric import AT_ONCE, Ric, Southbound, State
+from submgr_operator.a1.records import Policy, Ref, Resource
 
 log = logging.getLogger(__name__)
 
@@ -62,11 +62,11 @@ class Supervision:
         self._options = options
         self._synchronised = synchronised
         self._queue = WorkQueue(self._step)
-        self._departures: WorkQueue[str] = WorkQueue(self._let_go)
+        self._departures: WorkQueue[str] = WorkQueue(self._close_departed)
         self._departed_at: dict[str, float] = {}
         self._leaving: list[Ric] = []
         fleet.store.on_change = self._changed
-        policies.suspect = self._suspect
+        policies.check_ric_soon = self._check_soon
 
     def start(self) -> None:
         for resource in list(self._fleet.store.holders()):
@@ -84,7 +84,7 @@ class Supervision:
     def _changed(self, ric_id: str) -> None:
         """Bring the fleet in line at once, so that the APIs never see a RIC that is gone."""
         resource, ric = self._fleet.store.holder(ric_id), self._fleet.rics.get(ric_id)
-        if resource and self._fleet.rival(resource):
+        if resource and self._fleet.owner_of_address(resource):
             resource = None
         if ric and (not resource or resource.meta.uid != ric.resource.meta.uid):
             self._depart(ric)
@@ -100,10 +100,10 @@ class Supervision:
         self._fleet.departed[ric.id], self._departed_at[ric.id] = ric, now()
         self._leaving.append(ric)
         self._departures.poke(ric.id)
-        for policy in self._of(ric.id):
+        for policy in self._policies_in(ric.id):
             self._policies.queue.poke(policy.meta.id)
 
-    async def _let_go(self, ric_id: str) -> float | None:
+    async def _close_departed(self, ric_id: str) -> float | None:
         if (left := self._departed_at.get(ric_id, 0) + _DEPARTURE_GRACE - now()) > 0:
             return left
         self._fleet.departed.pop(ric_id, None)
@@ -113,25 +113,27 @@ class Supervision:
             await ric.close()
         return None
 
-    def _suspect(self, ric_id: str) -> None:
+    def _check_soon(self, ric_id: str) -> None:
         if rounds := self.rounds.get(ric_id):
             # A policy that fails in every round must not make the rounds chase each other.
             rounds.due = min(rounds.due, max(now(), rounds.early_at + _EARLY_CHECK_GAP))
             rounds.early_at = rounds.due
             self._queue.poke(ric_id)
 
-    def _of(self, ric_id: str) -> list[Policy]:
+    def _policies_in(self, ric_id: str) -> list[Policy]:
         return [policy for policy in self._policies.store.holders() if policy.ric == ric_id]
 
     async def _step(self, ric_id: str) -> float | None:
         for other in self._fleet.store.all(ric_id)[1:]:
-            await self._fleet.set_aside(other, "IdInUse", f"another NearRtRic has the id {ric_id!r}")
+            await self._fleet.mark_stalled(other, "IdInUse", f"another NearRtRic has the id {ric_id!r}")
         resource, ric = self._fleet.store.holder(ric_id), self._fleet.rics.get(ric_id)
         if not resource:
             return None
         if not ric:
-            if rival := self._fleet.rival(resource):
-                await self._fleet.set_aside(resource, "AddressInUse", f"the RIC {rival.meta.id!r} has the same address")
+            if owner := self._fleet.owner_of_address(resource):
+                await self._fleet.mark_stalled(
+                    resource, "AddressInUse", f"the RIC {owner.meta.id!r} has the same address"
+                )
             else:
                 self._changed(ric_id)
             return 1.0
@@ -146,9 +148,10 @@ class Supervision:
         started, interval, types = now(), self._options.supervision_interval, ric.types
         ric.resource, rounds.due = resource, started + interval
         try:
-            await ric.survey(redetect=edited or not ric.reachable)
+            expected = [(type_id, each.meta.id) for each in self._policies_in(ric.id) for type_id in each.claimed]
+            await ric.survey(edited or not (ric.reachable and ric.checked), expected)
         except (NoAnswer, Refused, Invalid) as error:
-            for policy in () if ric.checked else self._of(ric.id):
+            for policy in () if ric.checked else self._policies_in(ric.id):
                 if self._policies.needs_work(policy, ric):
                     self._policies.queue.poke(policy.meta.id)
             ric.state, ric.trouble, ric.checked = State.UNAVAILABLE, str(error), True
@@ -161,8 +164,8 @@ class Supervision:
             return
         rounds.failures, ric.checked = 0, True
         rounds.changed |= not ric.reachable or not _same_types(types, ric.types)
-        ours = self._of(ric.id)
-        listed = ((type_id, each) for type_id, ids in ric.held.items() for each in ids)
+        ours = self._policies_in(ric.id)
+        listed = ((type_id, each) for type_id, ids in ric.listed.items() for each in ids)
         ric.foreign = sorted(ref for ref in listed if self._is_foreign(ric, ref))
         if ric.foreign:
             self._fleet.warn(ric, "ForeignPolicies", "the RIC holds policies that no A1Policy describes; see status")
@@ -194,20 +197,20 @@ class Supervision:
                     await ric.delete(*ref)
                     log.warning("removed a foreign policy", extra={"ric": ric.id, "type": ref[0], "policy": ref[1]})
 
-        await _each(ric, (clear(each) for each in {policy_id for _, policy_id in ric.pending_deletes}))
-        await _each(ric, (policies.settle(each.meta.id, retry=changed) for each in work))
+        await _run_all(ric, (clear(each) for each in {policy_id for _, policy_id in ric.pending_deletes}))
+        await _run_all(ric, (policies.reconcile_in_background(each.meta.id, retry=changed) for each in work))
         if self._options.remove_foreign_policies:
-            await _each(ric, map(remove, ric.foreign))
+            await _run_all(ric, map(remove, ric.foreign))
             ric.foreign = [ref for ref in ric.foreign if not ric.lacks(*ref)]
         restored = sum(not ric.lacks(*ref) for ref in missing)
-        if rounds.changed:  # it went away or changed again meanwhile
-            self._suspect(ric.id)
+        if rounds.changed:  # The RIC went away or changed again meanwhile.
+            self._check_soon(ric.id)
         elif ric.reachable and (changed or restored):
             ric.state = State.AVAILABLE
             log.info("synchronised", extra={"ric": ric.id, "restored": restored})
             self._synchronised(ric.id)
         self._queue.poke(ric.id)
-        await _each(ric, (policies.observe(ric, each) for each in _to_read(ric, rounds, ours, policies)))
+        await _run_all(ric, (policies.observe(ric, each) for each in _to_read(ric, rounds, ours, policies)))
         rounds.count, rounds.seconds = rounds.count + 1, now() - started
 
     def _is_foreign(self, ric: Ric, ref: Ref) -> bool:
@@ -236,7 +239,7 @@ def _to_read(ric: Ric, rounds: Rounds, ours: list[Policy], policies: Policies) -
     return present[:STATUS_READS]
 
 
-async def _each(ric: Ric, jobs: Iterable[Awaitable[object]]) -> None:
+async def _run_all(ric: Ric, jobs: Iterable[Awaitable[object]]) -> None:
     """Run the jobs a few at a time while the RIC answers. One that fails is found again in the next round."""
     source = iter(jobs)
 
