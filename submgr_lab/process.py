@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -23,6 +24,8 @@ if os.getppid() == int(sys.argv[1]):
 # Linux sends that signal when the forking *thread* ends, so one lasting thread forks every child.
 _forker = ThreadPoolExecutor(1, "lab-forker")
 _handed_out: set[int] = set()
+_reservations: deque[socket.socket] = deque()
+_RESERVED_AT_ONCE = 200
 
 
 def tied(command: Sequence[str | Path]) -> list[str]:
@@ -34,10 +37,24 @@ def tied(command: Sequence[str | Path]) -> list[str]:
 def free_port() -> int:
     """A port below the kernel's ephemeral range, so no outgoing connection takes it while its owner restarts."""
     for port in random.SystemRandom().sample(range(10000, 32768), 500):
-        if port not in _handed_out and is_free(port):
+        if port not in _handed_out and is_free(port) and _reserve(port):
             _handed_out.add(port)
             return port
     raise LabError("found no free TCP port between 10000 and 32767")
+
+
+def _reserve(port: int) -> bool:
+    """Hold the UDP port of that number, so that labs which run side by side do not choose the same TCP port."""
+    token = socket.socket(type=socket.SOCK_DGRAM)
+    try:
+        token.bind(("127.0.0.1", port))
+    except OSError:
+        token.close()
+        return False
+    _reservations.append(token)
+    if len(_reservations) > _RESERVED_AT_ONCE:
+        _reservations.popleft().close()
+    return True
 
 
 def is_free(port: int, host: str = "127.0.0.1") -> bool:
