@@ -24,6 +24,10 @@ rules:
   - apiGroups: [""]
     resources: [events]
     verbs: [create]
+  # To see whether a `submgr watch` is still alive.
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    verbs: [get]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding

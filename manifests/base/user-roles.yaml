@@ -18,3 +18,17 @@ rules:
   - apiGroups: [submgr.ricplt]
     resources: [e2subscriptions, e2subscriptionsets, e2nodes]
     verbs: [get, list, watch, create, update, patch, delete, deletecollection]
+---
+# For `submgr watch`, beside a cluster-wide submgr-view. Bind it in one namespace, and not in the operator's: it
+# includes Leases.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: submgr-watch
+rules:
+  - apiGroups: [submgr.ricplt]
+    resources: [e2subscriptions]
+    verbs: [list, watch, create, patch, delete, deletecollection]
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    verbs: [create, patch, delete]

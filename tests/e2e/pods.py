@@ -13,7 +13,7 @@ from submgr_lab.process import Child
 
 ROOT = Path(__file__).parents[2]
 NAMESPACE = "/api/v1/namespaces/ricplt"
-_DNS_NAME = re.compile(r"[\w-]+\.(ricplt|ricxapp)\b(?!/)")
+_DNS_NAME = re.compile(r"[\w-]+\.(ricplt|ricxapp|ricwatch)\b(?!/)")
 
 
 def loopback():
@@ -26,35 +26,40 @@ def localised(text, addresses):
     return _DNS_NAME.sub(lambda name: name[0] if name[0] == "submgr.ricplt" else addresses[name[0]], text)
 
 
-def run_pod(cluster, deployment, name, address, addresses, directory):
-    pod = cluster.request("GET", f"/apis/apps/v1/namespaces/ricplt/deployments/{deployment}")[1]["spec"]["template"]
-    pod["metadata"] |= {"name": name, "namespace": "ricplt"}
-    cluster.request("DELETE", f"{NAMESPACE}/pods/{name}")
-    status, answer = cluster.request("POST", f"{NAMESPACE}/pods", pod)
+def run_pod(cluster, deployment, name, address, addresses, directory, namespace="ricplt"):
+    core = f"/api/v1/namespaces/{namespace}"
+    pod = cluster.request("GET", f"/apis/apps/v1/namespaces/{namespace}/deployments/{deployment}")[1]["spec"][
+        "template"
+    ]
+    pod["metadata"] |= {"name": name, "namespace": namespace}
+    cluster.request("DELETE", f"{core}/pods/{name}")
+    status, answer = cluster.request("POST", f"{core}/pods", pod)
     assert status == 201, answer
     (container,) = pod["spec"]["containers"]
     (directory := directory / name).mkdir()
 
     def config_map(reference):
-        data = cluster.request("GET", f"{NAMESPACE}/configmaps/{reference['name']}")[1]["data"]
+        data = cluster.request("GET", f"{core}/configmaps/{reference['name']}")[1]["data"]
         return {key: localised(value, addresses) for key, value in data.items()}
 
     env = {"PATH": os.environ["PATH"], "KUBECONFIG": str(directory / "kubeconfig")}
     for source in container.get("envFrom", ()):
         env |= config_map(source["configMapRef"])
     for variable in container.get("env", ()):
-        env[variable["name"]] = pod["metadata"][
-            variable["valueFrom"]["fieldRef"]["fieldPath"].removeprefix("metadata.")
-        ]
+        if "value" in variable:
+            env[variable["name"]] = localised(variable["value"], addresses)
+        else:
+            field = variable["valueFrom"]["fieldRef"]["fieldPath"]
+            env[variable["name"]] = pod["metadata"][field.removeprefix("metadata.")]
     program, *args = (localised(word, addresses) for word in container["command"] if word != "--bind=0.0.0.0")
-    for volume in pod["spec"]["volumes"]:
+    for volume in pod["spec"].get("volumes", ()):
         (mount,) = (one["mountPath"] for one in container["volumeMounts"] if one["name"] == volume["name"])
         for file, text in config_map(volume["configMap"]).items() if "configMap" in volume else ():
             (directory / file).write_text(text)
             args = [str(directory / file) if word == f"{mount}/{file}" else word for word in args]
     if account := pod["spec"].get("serviceAccountName"):
         config = yaml.safe_load(cluster.kubeconfig.read_text())
-        token = cluster.request("POST", f"{NAMESPACE}/serviceaccounts/{account}/token", {})[1]["status"]["token"]
+        token = cluster.request("POST", f"{core}/serviceaccounts/{account}/token", {})[1]["status"]["token"]
         config["users"][0]["user"] = {"token": token}
         (directory / "kubeconfig").write_text(yaml.safe_dump(config))
     return Child(name, [Path(sys.executable).with_name(program), *args, f"--bind={address}"], directory / "log", env)
