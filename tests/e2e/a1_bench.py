@@ -1,5 +1,6 @@
 """A running A1 service, with simulated RICs that each test adds for itself."""
 
+import asyncio
 import secrets
 from contextlib import AsyncExitStack, asynccontextmanager
 
@@ -78,3 +79,12 @@ async def bench_on(service):
     async with AsyncExitStack() as stack:
         yield Bench(service, stack)
     assert "Traceback" not in service.log()
+
+
+async def patch(a1, kind, name, body, subresource=""):
+    status, answer = await asyncio.to_thread(a1.cluster.request, "PATCH", a1.path(kind, name) + subresource, body)
+    assert status == 200, answer
+
+
+async def message(a1, kind, name):
+    return (await a1.get(kind, name))["status"]["conditions"][0]["message"]

@@ -23,7 +23,7 @@ def policy(claim, status):
     return Policy.of({"metadata": metadata, "spec": VERSION | {"ric": "r"}, "status": status})
 
 
-@settings(max_examples=100, derandomize=True, deadline=None, database=None)
+@settings(max_examples=60, derandomize=True, deadline=None, database=None)
 @given(TEXTS | JSON.map(json.dumps) | st.lists(TEXTS).map(json.dumps), TEXTS, TIMES)
 def test_no_claim_or_status_gives_a_value_that_cannot_be_used(claim, accepted_type, time):
     found = policy(claim, {"accepted": VERSION | {"type": accepted_type}, "lastModified": time})

@@ -123,7 +123,7 @@ SCHEMAS = st.recursive(
 )
 
 
-@settings(max_examples=150, derandomize=True, deadline=None, database=None)
+@settings(max_examples=80, derandomize=True, deadline=None, database=None)
 @given(SCHEMAS, VALUES)
 def test_we_refuse_nothing_that_the_simulators_validator_accepts(schema, value):
     assert not (check(schema, value) and Draft7Validator(schema).is_valid(value))

@@ -1,0 +1,92 @@
+"""What users write into our annotation and status shows on their own resource, and harms no other."""
+
+import asyncio
+import json
+import random
+
+import pytest
+
+from submgr_lab.a1.demo import SCHEMA, TYPE
+from submgr_lab.waiting import until
+from submgr_operator.a1.records import CLAIM, FINALIZER
+from tests.e2e.a1_bench import bench_on, cap, message, new_service, patch, unique
+
+V2 = "/a1-policy/v2"
+
+
+@pytest.fixture(scope="module")
+async def a1(cluster):
+    async with new_service(cluster) as service:
+        yield service
+
+
+@pytest.fixture
+async def bench(a1):
+    async with bench_on(a1) as made:
+        yield made
+
+
+async def test_a_policy_whose_annotations_are_full_says_so(a1, bench):
+    ric, name = await bench.ric(types=[]), unique("p")
+    await bench.declare(ric, name, cap(1), "TypeNotSupported")
+    await patch(a1, "A1Policy", name, {"metadata": {"annotations": {"a": "x" * (256 * 1024 - 1)}}})
+    ric.add_type(TYPE, SCHEMA)
+    await a1.reaches("A1Policy", name, "ClaimRefused")
+    assert "--server-side" in await message(a1, "A1Policy", name) and ric.writes() == []
+    await patch(a1, "A1Policy", name, {"metadata": {"annotations": None}})
+    await a1.reaches("A1Policy", name, "Accepted")
+
+
+CLAIMS = ["", "{", "7", '"abc"', "[null, 1]", '[".."]', '{"a": []}', "[" * 5000, json.dumps(list(map(str, range(999))))]
+STATUSES = [
+    {"lastModified": "2026-01-01T00:00:00+02:00"},
+    {"lastModified": "0000-01-01T00:00:00Z"},
+    {"accepted": {"type": "..", "policy": {}}},
+    {"accepted": {"type": TYPE, "policy": {"a": "x" * 70_000}}},
+    {"accepted": {"type": TYPE, "policy": json.loads('{"a":' * 300 + "1" + "}" * 300)}},
+    {"refusal": {"status": -1, "message": ""}, "inDoubt": True},
+    {"conditions": [], "observedGeneration": 2**62},
+]
+
+
+async def test_damaged_and_forged_resources_change_nothing_for_a_bystander(a1, bench, cluster):
+    rng = random.Random(1)
+    ric = await bench.ric()
+    await bench.declare(ric, "bystander", cap(70))
+    before = await a1.get("A1Policy", "bystander")
+
+    names = [f"damaged-{number}" for number in range(len(CLAIMS))]
+    for name in names:
+        await bench.declare(ric, name, cap(1))
+    await bench.declare(ric, "impostor", cap(2), "IdInUse", id="bystander")
+    statuses = rng.sample(STATUSES * 2, len(STATUSES) * 2)
+    for round_of_damage in range(2):
+        if round_of_damage:
+            await a1.stop()
+        for name, claim in zip([*names, "impostor"], [*rng.sample(CLAIMS, len(CLAIMS)), f'["{TYPE}"]'], strict=True):
+            await patch(a1, "A1Policy", name, {"metadata": {"annotations": {CLAIM: claim}, "finalizers": [FINALIZER]}})
+            await patch(
+                a1, "A1Policy", name, {"status": statuses.pop() if statuses else rng.choice(STATUSES)}, "/status"
+            )
+        refs = [{"type": TYPE, "id": "bystander"}, {"type": "..", "id": ".."}, {"type": TYPE, "id": ""}]
+        await patch(
+            a1, "NearRtRic", ric.name, {"status": {"pendingDeletes": refs, "policyTypes": [{"id": ".."}]}}, "/status"
+        )
+        if round_of_damage:
+            await a1.start()
+        await a1.rounds(ric.name)
+        assert (await a1.call("GET", "/policies")).status == 200
+
+    async def warned():
+        _, events = await asyncio.to_thread(cluster.request, "GET", f"/api/v1/namespaces/{a1.namespace}/events")
+        return {each["involvedObject"]["name"] for each in events["items"] if each["reason"] == "Damaged"} >= set(names)
+
+    await until(warned)
+    for name in names:
+        await a1.reaches("A1Policy", name, "Accepted")
+    for name in ("impostor", *names):
+        await a1.delete("A1Policy", name)
+    assert await a1.get("A1Policy", "bystander") == before
+    assert ric.bodies() == {"bystander": cap(70)}
+    assert [each for each in ric.writes() if each[1] not in names] == [("PUT", "bystander")]
+    assert not any(".." in call.target or "%2E" in call.target for call in ric.calls)
