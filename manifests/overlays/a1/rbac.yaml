@@ -24,7 +24,7 @@ rules:
   - apiGroups: [submgr.ricplt]
     resources: [a1policies/status, a1services/status, nearrtrics/status]
     verbs: [update]
-  # Controllers' credentials. Add resourceNames to allow only the Secrets that your NearRtRics name, and the one below.
+  # Controllers' credentials and RICs' tokens. Add resourceNames to allow only the Secrets that your NearRtRics name, and the one below.
   - apiGroups: [""]
     resources: [secrets]
     verbs: [get]
