@@ -534,6 +534,9 @@ spec:
                       type: integer
                       description: The E2 instance id, which indications carry as their RMR subscription id. Merged items
                         share it.
+                    requestorId:
+                      type: integer
+                      description: The requestor id under which the node knows the subscription, unless it is 123.
                     state:
                       description: 'Active: the node has accepted the subscription, which says nothing of whether indications
                         flow. Pending: not yet. Deleting: it is being removed from the node and the routes. Failed: it is
@@ -562,7 +565,12 @@ spec:
                       items:
                         type: integer
                       type: array
-                      description: The ids of the actions that the node admitted.
+                      description: The ids of the actions that the node admitted. If it admitted only some, these are the
+                        ids that it wrote, and srsRAN writes wrong ones.
+                    answeredRanFunctionId:
+                      type: integer
+                      description: The RAN function that the node's acceptance named, if it was not the one that was asked
+                        for.
                     refused:
                       items:
                         properties:

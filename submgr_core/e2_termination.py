@@ -12,15 +12,13 @@ from submgr_core.e2ap import (
     DeleteFailure,
     DeleteRequest,
     DeleteRequired,
-    DeleteResponse,
     E2apError,
-    ErrorIndication,
-    SubscriptionFailure,
-    SubscriptionResponse,
+    Message,
 )
 from submgr_core.rmr import Frame, MessageType, NoRoute, RmrEndpoint, RmrError
 from submgr_core.rtmgr import RtmgrError
-from submgr_core.subscriptions.procedures import Answer, E2Unreachable, Request
+from submgr_core.subscriptions.node_queue import Answer, Request
+from submgr_core.subscriptions.procedures import E2Unreachable, Unreadable
 from submgr_core.work import now
 
 SENDS = frozenset({MessageType.SUB_REQ, MessageType.SUB_DEL_REQ})
@@ -33,9 +31,6 @@ _RECEIVES: dict[int, str] = {
     MessageType.ERROR_INDICATION: "",
     MessageType.RIC_ERROR_INDICATION: "",
 }
-_FROM_NODES = (
-    SubscriptionResponse | SubscriptionFailure | DeleteResponse | DeleteFailure | ErrorIndication | DeleteRequired
-)
 _FETCH_EVERY = 3.0
 
 
@@ -61,20 +56,22 @@ class E2Termination:
         except (RmrError, E2apError) as error:
             raise E2Unreachable(f"cannot send to E2 Termination: {error}") from None
 
-    def read(self, frame: Frame) -> Answer | DeleteRequired | None:
+    def read(self, frame: Frame) -> Answer | DeleteRequired | Unreadable | None:
         """A node's message. The frame's type is only a hint: E2 Termination labels a Delete Failure as 12012."""
         if frame.mtype not in _RECEIVES:
             problems.report("unexpected_message", f"ignoring RMR messages of type {frame.mtype}")
             return None
-        counter, message = _RECEIVES[frame.mtype], None
+        counter = _RECEIVES[frame.mtype]
+        message: Message | Unreadable | None = None
         try:
             if frame.payload or counter:  # an empty 10030 follows each 12006
                 message = self._codec.decode(frame.payload)
         except E2apError as error:
             problems.report("damaged_pdu", f"cannot read a message of type {frame.mtype}: {error}", node=frame.meid)
+            message = Unreadable(str(error))
         if counter:
             counters["SubDelFailFromE2" if isinstance(message, DeleteFailure) else counter] += 1
-        return message if isinstance(message, _FROM_NODES) else None
+        return message if isinstance(message, Answer | DeleteRequired | Unreadable) else None
 
     async def _refresh_table(self) -> None:
         async with self._fetching:

@@ -47,6 +47,7 @@ class Section(BaseModel):
 
 
 Port = Annotated[int, Field(gt=0, le=65535)]
+RanFunctionId = Annotated[int, Field(ge=0, le=4095)]
 Count = Annotated[int, Field(gt=0, le=1_000_000)]
 
 
@@ -61,7 +62,7 @@ def _endpoint(text: str) -> str:
 
 
 def _listed(value: Any) -> Any:
-    return value.replace(",", " ").split() if isinstance(value, str) else value
+    return str(value).replace(",", " ").split() if isinstance(value, str | int) else value
 
 
 class Logger(Section):
@@ -80,6 +81,8 @@ class Controls(Section):
     e2ap_version: int = Field(2, gt=0, le=3)
     e2ap_criticalities: Literal["standard", "submgr"] = "standard"
     procedures_per_node: Count = 1
+    connect_delay_ms: int = Field(200, ge=0, le=60_000)
+    unique_requestor_ids_for: Annotated[frozenset[RanFunctionId], BeforeValidator(_listed)] = frozenset()
     merge_subscriptions: bool = True
     keep_on_node_loss: bool = False
     node_source: Literal["rnib", "e2mgr"] = "rnib"
@@ -144,6 +147,8 @@ class Settings(Section):
             delete_timeout=controls.e2t_sub_del_req_time_ms / 1000,
             delete_sends=controls.e2t_max_sub_del_req_try_count,
             procedures_per_node=controls.procedures_per_node,
+            connect_delay=controls.connect_delay_ms / 1000,
+            unique_requestor_functions=controls.unique_requestor_ids_for,
             standard_criticalities=controls.e2ap_criticalities == "standard",
             route_calls_at_once=controls.route_calls_at_once,
             sweep_interval=controls.route_sweep_interval_ms / 1000,

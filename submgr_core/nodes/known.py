@@ -17,6 +17,7 @@ class KnownNodes:
         self._digests: dict[str, int] = {}
         self._damaged: set[str] = set()
         self._misses: dict[str, int] = {}
+        self._last_read: dict[str, Node] = {}
 
     def report(self, node: Node) -> None:
         if self.nodes.get(node.name) != node:
@@ -50,13 +51,16 @@ class KnownNodes:
             log.warning("skipping a node record that cannot be read", extra={"node": name, "error": why})
 
     def distrust(self) -> None:
-        """The source was away: read every record anew, and count absences from the start."""
+        """The source was away: read every record anew, and take what is absent then for lost data."""
         self._digests.clear()
-        self._misses.clear()
+        self._last_read.clear()
 
     def count_absent(self, present: Collection[str]) -> None:
-        """Take note of one complete read. An empty one says that the store lost its data, not that nodes left."""
-        absent = self.nodes.keys() - present if present else ()
+        """Take note of one complete read. A record that vanishes counts as removed only if another has stayed as it
+        was. Otherwise the store has lost its data, and what is absent is unknown until its node connects again."""
+        earlier, self._last_read = self._last_read, {name: self.nodes[name] for name in present if name in self.nodes}
+        intact = any(node.stamp and earlier.get(name) == node for name, node in self._last_read.items())
+        absent = {*earlier, *self._misses}.difference(present) if intact else ()
         self._misses = {name: self._misses.get(name, 0) + 1 for name in absent}
         for name in [name for name, misses in self._misses.items() if misses >= READS_UNTIL_REMOVED]:
             self.remove(name)

@@ -28,8 +28,10 @@ from submgr_core.subscriptions.model import (
     Tuning,
     is_policy,
     is_report,
+    unique_requestor_id,
 )
-from submgr_core.subscriptions.procedures import E2, Answer, Procedures
+from submgr_core.subscriptions.node_queue import Answer
+from submgr_core.subscriptions.procedures import E2, Procedures, Unreadable
 from submgr_core.subscriptions.routing import Routing
 from submgr_core.subscriptions.sweep import Sweep
 from submgr_core.work import WorkQueue, now
@@ -51,6 +53,9 @@ class Record:
     grouped: bool = True
     failure: Failure | None = None
     pending: bool = True
+    requestor_id: int = REQUESTOR_ID
+    sent_before: int = 0
+    """As `Subscription.sent_before`, or 0 if a request may have gone out until just now."""
 
 
 class Engine:
@@ -101,6 +106,8 @@ class Engine:
             if instance_id is None:
                 return None
             sub = self._add(instance_id, node, function, spec.digest)
+            if function in self._tuning().unique_requestor_functions:
+                sub.requestor_id = unique_requestor_id(instance_id)
         sub.members.append(member := Member(sub, spec, changed))
         return member
 
@@ -110,7 +117,8 @@ class Engine:
         fresh = sub is None or not sub.node
         if sub is None or fresh:
             sub = self._add(record.instance_id, record.node, record.function, spec.digest)
-        elif (sub.node, sub.function) != (record.node, record.function) or (
+            sub.requestor_id = record.requestor_id
+        elif (sub.node, sub.function, sub.requestor_id) != (record.node, record.function, record.requestor_id) or (
             record.spec and not (is_report(spec.digest) and spec.digest == sub.digest)
         ):
             return None
@@ -122,6 +130,7 @@ class Engine:
             record.connected_at if running else None,
         )
         sub.members.append(member)
+        sub.sent_before = max(sub.sent_before, record.sent_before or outcomes.sent_before(sub.link))
         if fresh or not self._ids:
             self._believe(sub, record, member)
         if self._ids:
@@ -182,13 +191,14 @@ class Engine:
     def released(self, member: Member) -> bool:
         return not member.holds_route and planner.released(member.subscription, self.routing.groups)
 
-    def on_message(self, node: str, message: Answer | DeleteRequired) -> None:
+    def on_message(self, node: str, message: Answer | DeleteRequired | Unreadable) -> None:
         if not isinstance(message, DeleteRequired):
             self.procedures.on_answer(node, message)
             return
         for entry in message.subscriptions:
             sub = self.subscriptions.get(entry.instance_id)
-            if not sub or (sub.node, sub.function, REQUESTOR_ID) != (node, entry.ran_function_id, entry.requestor_id):
+            named = (node, entry.ran_function_id, entry.requestor_id)
+            if not sub or (sub.node, sub.function, sub.requestor_id) != named:
                 detail = f"{node!r} requires the deletion of a subscription that it does not have"
                 problems.report("unexpected_answer", detail, node=node, instance_id=entry.instance_id)
             elif isinstance(sub.on_node, Running) or self.procedures.just_accepted(sub):

@@ -1,5 +1,6 @@
 """The E2 nodes that we know, and whether each can be sent to."""
 
+import bisect
 import difflib
 from collections import Counter
 from collections.abc import Callable
@@ -8,8 +9,10 @@ from submgr_core import problems
 from submgr_core.counters import counters
 from submgr_core.nodes import Connection, Node
 from submgr_core.subscriptions.model import Link
+from submgr_core.work import now
 
 _COUNTERS = {Connection.CONNECTED: "E2StateChangedToUp", Connection.UNDER_RESET: "E2StateChangedToUnderReset"}
+_NEIGHBOURS = 3
 
 
 class Links:
@@ -24,6 +27,9 @@ class Links:
         self._checked = True
         self._drops: Counter[str] = Counter()
         self._links: dict[str, Link] = {}
+        self._seen_at: dict[str, float] = {}
+        self._connected_names: list[str] | None = None
+        """Sorted; None after a change."""
 
     def check_state(self, checked: bool) -> None:
         """Unchecked, any node can be sent to unless it is under reset."""
@@ -36,14 +42,16 @@ class Links:
         known, self.nodes[node.name] = self.nodes.get(node.name), node
         if known and known.connected and not node.connected:
             self._drops[node.name] += 1
-        if self.heard and (known is None or (known.connection, known.stamp) != (node.connection, node.stamp)):
-            counters[_COUNTERS.get(node.connection, "E2StateChangedToDown")] += 1
+        if known is None or (known.connection, known.stamp) != (node.connection, node.stamp):
+            self._seen_at[node.name], self._connected_names = now(), None
+            if self.heard:
+                counters[_COUNTERS.get(node.connection, "E2StateChangedToDown")] += 1
         self._changed(node.name)
 
     def on_removed(self, name: str) -> None:
         if name in self.nodes:
             self.on_node(Node(name, Connection.DISCONNECTED))
-            del self.nodes[name]
+            del self.nodes[name], self._seen_at[name]
             self._changed(name)
 
     def on_health(self, outage: str | None) -> None:
@@ -60,7 +68,7 @@ class Links:
             link = Link(up=not self._checked, down=gone, drops=self._drops[name])
         else:
             up = node.connected or (not self._checked and node.connection is not Connection.UNDER_RESET)
-            link = Link(up=up, down=not up, connected_at=node.connected_at, drops=self._drops[name])
+            link = Link(up, not up, node.connected_at, self._drops[name], self._seen_at[name])
         if remember:
             self._links[name] = link
         return link
@@ -78,10 +86,14 @@ class Links:
         return f"node {name!r} is unknown"
 
     def suggestion(self, name: str) -> str:
-        """The connected node with the nearest name, as the end of a sentence."""
-        connected = [node.name for node in self.nodes.values() if node.connected]
-        near = [other for other in connected if other.startswith(name)] or connected
-        nearest = difflib.get_close_matches(name[:64], near[:500], n=1, cutoff=0)
+        """The connected node with the nearest name, as the end of a sentence. Comparing names is slow, so only the
+        neighbours in alphabetical order are compared."""
+        if self._connected_names is None:
+            self._connected_names = sorted(node.name for node in self.nodes.values() if node.connected)
+        at = bisect.bisect(self._connected_names, name)
+        near = self._connected_names[max(at - _NEIGHBOURS, 0) : at + _NEIGHBOURS]
+        completions = [other for other in near if other.startswith(name)]
+        nearest = difflib.get_close_matches(name[:64], completions or near, n=1, cutoff=0)
         return f"the nearest connected node is {nearest[0]!r}" if nearest else "no node is connected"
 
     def _changed(self, name: str) -> None:

@@ -1,6 +1,7 @@
 """What is wanted of an E2 subscription and what is known about it."""
 
 import hashlib
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, StrEnum, auto
@@ -10,8 +11,13 @@ import orjson
 from submgr_core.e2ap import Action, ActionType, Cause, RefusedAction
 
 REQUESTOR_ID = 123
-"""Nodes and xApps know every subscription under this requestor id, as with the Go Subscription Manager."""
+"""Nodes and xApps know a subscription under this requestor id, as with the Go Subscription Manager."""
 MAX_INSTANCE_ID = 65534
+
+
+def unique_requestor_id(instance_id: int) -> int:
+    """A requestor id that no other subscription has. FlexRIC finds the subscription for an event by that id alone."""
+    return MAX_INSTANCE_ID + 1 if instance_id == REQUESTOR_ID else instance_id
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +30,8 @@ class Tuning:
     delete_sends: int = 2
     procedures_per_node: int = 1
     standard_criticalities: bool = True
+    connect_delay: float = 0.2
+    unique_requestor_functions: frozenset[int] = frozenset()
     route_calls_at_once: int = 1
     sweep_interval: float = 30.0
     merge: bool = True
@@ -69,6 +77,8 @@ class Link:
     connected_at: int = 0
     """When the connection began, in Unix nanoseconds; 0 if unknown. It tells one connection from the next."""
     drops: int = 0
+    seen_at: float = field(default=-math.inf, compare=False)
+    """When we learnt of the connection, on the event loop's clock."""
 
     def ends(self, earlier: "Link") -> bool:
         """Has the node forgotten what it was told on the `earlier` link?"""
@@ -100,6 +110,7 @@ class Reason(StrEnum):
     ROUTE_TIMEOUT = "RouteTimeout"
     E2_UNREACHABLE = "E2TerminationUnreachable"
     SILENT = "NodeTimeout"
+    DISCARDED = "AnswerDiscarded"
     REFUSED = "NodeRefused"
     ERROR_INDICATION = "ErrorIndication"
     DELETE_REQUIRED = "DeleteRequired"
@@ -111,6 +122,8 @@ class Failure:
     reason: Reason
     message: str
     cause: Cause | None = None
+    refusals: int = field(default=0, compare=False)
+    """How many attempts in a row the node has refused, this one included; 0 if this is no refusal."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,6 +133,8 @@ class Running:
     digest: str
     admitted: tuple[int, ...] = ()
     refused: tuple[RefusedAction, ...] = ()
+    other_function: int | None = None
+    """The RAN function that the acceptance named, if it was not the one that was asked for."""
 
 
 class OnNode(Enum):
@@ -209,6 +224,7 @@ class Subscription:
     link: Link
     digest: str = ""
     """What it was created for; empty if only members that are leaving are known."""
+    requestor_id: int = REQUESTOR_ID
     members: list[Member] = field(default_factory=list)
     on_node: Running | OnNode = OnNode.NOTHING
     routes: Routes = field(default_factory=Routes)
@@ -218,9 +234,10 @@ class Subscription:
     second_try: bool = False
     send_at: float = 0.0
     sent_at: float | None = None
+    sent_before: int = 0
+    """No connection that began after this time, in Unix nanoseconds, has had a request for this id."""
     drops: int = 0
-    """How often in a row the node dropped soon after we sent this."""
-    delete_failures: int = 0
+    """How often in a row the node dropped this, or its whole connection, soon after we sent it."""
     delete_at: float = 0.0
     busy: bool = False
 

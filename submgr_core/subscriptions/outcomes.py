@@ -1,6 +1,9 @@
 """How answers, silence and node loss change a subscription."""
 
-from submgr_core.e2ap import Cause, SubscriptionResponse
+import time
+from dataclasses import replace
+
+from submgr_core.e2ap import Cause, ErrorIndication, SubscriptionFailure, SubscriptionRequest, SubscriptionResponse
 from submgr_core.subscriptions import planner
 from submgr_core.subscriptions.model import (
     NODE_LOST,
@@ -8,11 +11,11 @@ from submgr_core.subscriptions.model import (
     Link,
     OnNode,
     Reason,
-    Role,
     Running,
     Subscription,
     is_policy,
 )
+from submgr_core.subscriptions.node_queue import Answer, has_no_ids
 from submgr_core.work import backoff
 
 _MAY_PASS = {
@@ -26,14 +29,52 @@ _MAY_PASS = {
 }
 _STABLE_SECONDS = 60.0
 """A node that stays up this long after a request did not drop because of it."""
+_LONGEST_AFTER_DROPS = 300.0
+_CLOCK_MARGIN = 10**9
+"""The nanoseconds allowed for a request's way to the node, and for E2 Manager's clock being ahead of ours."""
 
 
 def may_pass(cause: Cause | None) -> bool:
     return cause is not None and cause.name in _MAY_PASS
 
 
-def accepted(sub: Subscription, digest: str, answer: SubscriptionResponse) -> None:
-    sub.on_node = Running(digest, answer.admitted, answer.not_admitted or ())
+def confirms_delete(answer: Answer) -> bool:
+    """A node that refuses a delete lacks the id, unless it names the id and says that it cannot act just now."""
+    return has_no_ids(answer) or not may_pass(getattr(answer, "cause", None))
+
+
+def sent_before(link: Link) -> int:
+    """The latest `connected_at` that a connection can have if it has had a request that was sent until now."""
+    return max(time.time_ns() + _CLOCK_MARGIN, link.connected_at)
+
+
+def in_doubt(before: Running | OnNode) -> Running | OnNode:
+    """What the node holds while a request has no outcome. A policy that is being updated still runs."""
+    return replace(before, digest="") if isinstance(before, Running) else OnNode.DOUBT
+
+
+def running(request: SubscriptionRequest, answer: SubscriptionResponse, digest: str) -> Running:
+    # srsRAN writes wrong ids into a list of several admitted actions, so a list of full length is not read.
+    complete = len(answer.admitted) >= len(request.actions) and not answer.not_admitted
+    admitted = tuple(action.id for action in request.actions) if complete else answer.admitted
+    other_function = None if answer.ran_function_id == request.ran_function_id else answer.ran_function_id
+    return Running(digest, admitted, answer.not_admitted or (), other_function)
+
+
+def refusal(answer: SubscriptionFailure | ErrorIndication) -> Failure:
+    reason, cause = Reason.REFUSED, answer.cause
+    if isinstance(answer, ErrorIndication):
+        reason, message = Reason.ERROR_INDICATION, f"the node sent an Error Indication: {cause or 'no cause'}"
+    elif answer.not_admitted:  # E2AP version 1 gives a cause for each action.
+        causes = ", ".join(f"{action.cause} (action {action.id})" for action in answer.not_admitted)
+        cause, message = answer.not_admitted[0].cause, f"the node refused: {causes}"
+    else:
+        message = f"the node refused: {cause or 'no cause'}"
+    return Failure(reason, message, cause, refusals=1)
+
+
+def accepted(sub: Subscription, on_node: Running) -> None:
+    sub.on_node, digest = on_node, on_node.digest
     sub.failure, sub.failures, sub.second_try = None, 0, False
     for member in planner.waiting(sub):
         if is_policy(digest):  # the node runs it for this member, even if the member wants another by now
@@ -45,7 +86,7 @@ def refused(sub: Subscription, before: Running | OnNode, sends: int, failure: Fa
     duplicate = failure.cause is not None and "duplicate" in (failure.cause.name or "")
     if isinstance(before, Running):
         suspect = unsure = sends > 1
-        sub.on_node = Running("", before.admitted, before.refused) if unsure else before
+        sub.on_node = in_doubt(before) if unsure else before
     else:
         unsure = sends > 1 or before is not OnNode.NOTHING
         suspect = unsure or duplicate
@@ -60,6 +101,8 @@ def refused(sub: Subscription, before: Running | OnNode, sends: int, failure: Fa
 def failed(sub: Subscription, failure: Failure, digest: str, now: float, lasting: bool = False) -> None:
     """The request for `digest` failed. Members that retry do so after a back-off, unless the failure is lasting."""
     sub.second_try = False
+    if failure.refusals and sub.failure:
+        failure = replace(failure, refusals=sub.failure.refusals + 1)
     for member in planner.waiting(sub):
         if member.spec.digest == digest and (lasting or (member.spec.once and member.pending)):
             member.failure = failure
@@ -69,22 +112,24 @@ def failed(sub: Subscription, failure: Failure, digest: str, now: float, lasting
 
 
 def delete_required(sub: Subscription, cause: Cause, now: float) -> None:
+    """An xApp's request ends here. A declared subscription is deleted too, and sent again after a back-off."""
     failure = Failure(Reason.DELETE_REQUIRED, f"the node asked for the subscription to be deleted: {cause}", cause)
-    sub.on_node = OnNode.DOUBT
-    for member in sub.members:
-        if member.role is Role.WANTS and (not may_pass(cause) or member.spec.once):
-            member.failure = member.failure or failure
-    failed(sub, failure, next((member.spec.digest for member in planner.waiting(sub)), ""), now)
+    _count_drop(sub, now)
+    sub.on_node, sub.failure = OnNode.DOUBT, failure
+    sub.send_at = max(sub.send_at, now + backoff(sub.drops, longest=_LONGEST_AFTER_DROPS))
+    for member in planner.waiting(sub):
+        if member.spec.once:
+            member.failure = failure
 
 
 def relink(sub: Subscription, link: Link, now: float, unseen: OnNode) -> None:
-    """The node's connection changed. If it ended without our seeing the node down, the state becomes `unseen`."""
+    """The node's connection changed. If it ended without our seeing the node down, our request may have gone to the
+    new connection, and the state becomes `unseen`."""
     earlier, sub.link = sub.link, link
     if link.ends(earlier):
         if sub.on_node is not OnNode.NOTHING:
-            soon = sub.sent_at is not None and now - sub.sent_at < _STABLE_SECONDS
-            sub.drops = sub.drops + 1 if soon else 1
-            if not link.connected_at:
+            _count_drop(sub, now)
+            if not link.connected_at or link.connected_at > sub.sent_before:
                 sub.on_node = OnNode.NOTHING
             else:
                 sub.on_node = unseen if isinstance(sub.on_node, Running) else OnNode.DOUBT
@@ -92,6 +137,13 @@ def relink(sub: Subscription, link: Link, now: float, unseen: OnNode) -> None:
             if member.spec.once and member.pending:
                 member.failure = NODE_LOST
         sub.failure, sub.failures, sub.second_try = None, 0, False
+    elif link.connected_at > sub.sent_before and not planner.kept(sub):
+        sub.on_node = OnNode.NOTHING  # The node reconnected while no operator was watching.
     if link.up and (link.ends(earlier) or earlier.down):
-        sub.send_at = now + backoff(sub.drops - 1, longest=300.0) if sub.drops > 1 else 0.0
+        sub.send_at = now + backoff(sub.drops - 1, longest=_LONGEST_AFTER_DROPS) if sub.drops > 1 else 0.0
     sub.delete_at = 0.0
+
+
+def _count_drop(sub: Subscription, now: float) -> None:
+    soon = sub.sent_at is not None and now - sub.sent_at < _STABLE_SECONDS
+    sub.drops = sub.drops + 1 if soon else 1

@@ -1,51 +1,34 @@
-"""E2 procedures: the queue of each node, timers and resends, and matching answers to requests."""
+"""The two E2 procedures, subscription and delete, with their timers and resends."""
 
-import asyncio
 import logging
+import random
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
-from weakref import WeakValueDictionary
+from typing import NamedTuple, Protocol
 
 from submgr_core import problems
 from submgr_core.counters import counters
 from submgr_core.e2ap import (
-    Cause,
-    DeleteFailure,
     DeleteRequest,
-    DeleteResponse,
     ErrorIndication,
     SubscriptionFailure,
     SubscriptionRequest,
     SubscriptionResponse,
 )
 from submgr_core.subscriptions import outcomes, planner
-from submgr_core.subscriptions.model import (
-    REQUESTOR_ID,
-    Failure,
-    OnNode,
-    Reason,
-    Running,
-    Subscription,
-    Tuning,
-    is_policy,
-)
-from submgr_core.work import backoff, now
+from submgr_core.subscriptions.model import Failure, OnNode, Reason, Subscription, Tuning, is_policy
+from submgr_core.subscriptions.node_queue import Answer, Exchange, NodeQueue, Request
+from submgr_core.work import now
 
 log = logging.getLogger(__name__)
 
-Request = SubscriptionRequest | DeleteRequest
-Answer = SubscriptionResponse | SubscriptionFailure | DeleteResponse | DeleteFailure | ErrorIndication
-
-_ANSWERS = {
-    SubscriptionRequest: (SubscriptionResponse, SubscriptionFailure, ErrorIndication),
-    DeleteRequest: (DeleteResponse, DeleteFailure, ErrorIndication),
-}
 _COUNTERS = {
     SubscriptionRequest: ("SubReqToE2", "SubReReqToE2", "SubReqTimerExpiry"),
     DeleteRequest: ("SubDelReqToE2", "SubDelReReqToE2", "SubDelReqTimerExpiry"),
 }
-_SEND_PATIENCE = 5.0  # a route or E2 Termination may be about to come back
+_SEND_PATIENCE = 5.0
+"""How long a request waits for E2 Termination, or for the route to it, to come back."""
 
 
 class E2Unreachable(Exception):
@@ -58,15 +41,29 @@ class E2(Protocol):
         `standard` chooses the standard's criticalities over the Go Subscription Manager's."""
 
 
-@dataclass(slots=True)
-class _Exchange:
+@dataclass(frozen=True, slots=True)
+class Unreadable:
+    """A message from a node that could not be decoded."""
+
+    error: str
+
+
+class _Outage(NamedTuple):
+    """The sends to one node that have failed in a row."""
+
+    first_at: float
+    last_at: float
+    error: str
+
+
+class _Turn(NamedTuple):
     sub: Subscription
-    request: Request
-    ended: asyncio.Event
-    answer: Answer | None = None
-    sends: int = 0
-    unreachable: str = ""
-    interrupted: bool = False
+    queue: NodeQueue
+    queued_at: float
+
+    @property
+    def must_give_way(self) -> bool:
+        return self.queue.wanted_work_waits and not planner.kept(self.sub)
 
 
 class Procedures:
@@ -74,63 +71,64 @@ class Procedures:
         self._e2 = e2
         self._tuning = tuning
         self._observe = observe
-        self._queues: WeakValueDictionary[tuple[str, int], asyncio.Semaphore] = WeakValueDictionary()
-        self._open: dict[int, _Exchange] = {}
-        self.queued = 0
+        self._queues: defaultdict[str, NodeQueue] = defaultdict(lambda: NodeQueue(lambda: tuning().procedures_per_node))
+        self._outages: dict[str, _Outage] = {}
+
+    @property
+    def queued(self) -> int:
+        return sum(map(len, self._queues.values()))
 
     async def run(self, sub: Subscription, plan: Callable[[Subscription], object], groups: bool) -> None:
         """Wait for the node's turn, then do what `plan` says is due by then."""
-        width, queued_at = self._tuning().procedures_per_node, now()
-        queue = self._queues.get((sub.node, width)) or self._queues.setdefault(
-            (sub.node, width), asyncio.Semaphore(width)
-        )
-        self.queued += 1
-        try:
-            async with queue:
-                step = plan(sub)
-                if step is planner.NodeStep.DELETE:
-                    await self._delete(sub)
-                elif step is planner.NodeStep.SUBSCRIBE:
-                    self._observe("queue", now() - queued_at)
-                    await self._subscribe(sub, groups)
-        finally:
-            self.queued -= 1
+        turn = _Turn(sub, self._queues[sub.node], now())
+        # A request that was refused as a duplicate may have overtaken the delete of what it replaces.
+        async with turn.queue.turn(clean_up=not planner.kept(sub) or sub.second_try):
+            if turn.must_give_way:  # It was given up while it waited, so it queues again as clean-up.
+                return
+            # E2 Manager says CONNECTED before it sends the E2 Setup Response, and a request that overtakes it is lost.
+            ready_at = sub.link.seen_at + self._tuning().connect_delay
+            sub.send_at, sub.delete_at = max(sub.send_at, ready_at), max(sub.delete_at, ready_at)
+            if sub.on_node is OnNode.UNANSWERED and turn.queue.retry_deletes_at > now():
+                sub.delete_at = _retry_at(turn.queue)
+            step = plan(sub)
+            if step is planner.NodeStep.DELETE:
+                await self._delete(turn)
+            elif step is planner.NodeStep.SUBSCRIBE:
+                self._observe("queue", now() - turn.queued_at)
+                await self._subscribe(turn, groups)
 
-    def on_answer(self, node: str, answer: Answer) -> None:
-        exchange = self._open.get(answer.instance_id or 0)
-        if (
-            exchange
-            and not exchange.ended.is_set()
-            and node == exchange.sub.node
-            and isinstance(answer, _ANSWERS[type(exchange.request)])
-            and answer.requestor_id == REQUESTOR_ID
-            and answer.ran_function_id in (exchange.sub.function, None)
-        ):
-            exchange.answer = answer
-            exchange.ended.set()
-        else:
+    def on_answer(self, node: str, answer: Answer | Unreadable) -> None:
+        queue = self._queues.get(node)
+        if isinstance(answer, Unreadable):
+            for exchange in queue.open.values() if queue is not None else ():
+                exchange.discarded = answer.error
+        elif queue is None or not queue.take(answer):
             detail = f"{type(answer).__name__} from {node!r} matches no open request"
             problems.report("unexpected_answer", detail, node=node, instance_id=answer.instance_id)
 
     def just_accepted(self, sub: Subscription) -> bool:
         """The node's acceptance has arrived, but the procedure has not woken up to it yet."""
-        return sub.id in self._open and isinstance(self._open[sub.id].answer, SubscriptionResponse)
+        exchange = self._queues[sub.node].open.get(sub.id)
+        return exchange is not None and isinstance(exchange.answer, SubscriptionResponse)
 
     def interrupt(self, sub: Subscription) -> None:
-        """End the open procedure, whose answer would no longer mean anything."""
-        if exchange := self._open.get(sub.id):
+        """The node has ended the subscription or its connection, so an answer would no longer mean anything."""
+        queue = self._queues[sub.node]
+        queue.resume_deletes()
+        if exchange := queue.open.get(sub.id):
             exchange.interrupted = True
             exchange.ended.set()
 
-    async def _subscribe(self, sub: Subscription, groups: bool) -> None:
-        asker, tuning, before = planner.sender(sub, groups), self._tuning(), sub.on_node
+    async def _subscribe(self, turn: _Turn, groups: bool) -> None:
+        sub, tuning, started = turn.sub, self._tuning(), now()
+        asker, before = planner.sender(sub, groups), sub.on_node
         assert asker and asker.spec.content
-        spec, content, started = asker.spec, asker.spec.content, now()
-        request = SubscriptionRequest(REQUESTOR_ID, sub.id, sub.function, content.trigger, content.actions)
+        spec, content = asker.spec, asker.spec.content
+        request = SubscriptionRequest(sub.requestor_id, sub.id, sub.function, content.trigger, content.actions)
         timeout = spec.timeout or tuning.request_timeout
-        sub.on_node = Running("", before.admitted, before.refused) if isinstance(before, Running) else OnNode.DOUBT
-        sub.sent_at, sub.delete_at, sub.delete_failures = started, 0.0, 0
-        exchange = await self._exchange(sub, request, timeout, spec.sends or tuning.request_sends)
+        sub.on_node = outcomes.in_doubt(before)
+        sub.sent_at, sub.delete_at = started, 0.0
+        exchange = await self._exchange(turn, request, timeout, spec.sends or tuning.request_sends)
         if exchange.interrupted:
             return
         if is_policy(spec.digest) and exchange.sends > (exchange.answer is not None):
@@ -139,73 +137,78 @@ class Procedures:
         match exchange.answer:
             case SubscriptionResponse() as answer:
                 self._observe("node", now() - started)
-                outcomes.accepted(sub, spec.digest, answer)
+                outcomes.accepted(sub, outcomes.running(request, answer, spec.digest))
             case SubscriptionFailure() | ErrorIndication() as answer:
-                outcomes.refused(sub, before, exchange.sends, _refusal(answer), spec.digest, now())
+                outcomes.refused(sub, before, exchange.sends, outcomes.refusal(answer), spec.digest, now())
             case _ if exchange.sends:
-                failure = Failure(Reason.SILENT, f"no answer from the node to {exchange.sends} x {timeout:g} s")
-                outcomes.failed(sub, failure, spec.digest, now())
+                outcomes.failed(sub, _unanswered(exchange, timeout), spec.digest, now())
             case _:
                 sub.on_node = before
                 outcomes.failed(sub, Failure(Reason.E2_UNREACHABLE, exchange.unreachable), spec.digest, now())
 
-    async def _delete(self, sub: Subscription) -> None:
-        tuning = self._tuning()
+    async def _delete(self, turn: _Turn) -> None:
+        sub, tuning = turn.sub, self._tuning()
         sub.on_node = OnNode.DOUBT
-        request = DeleteRequest(REQUESTOR_ID, sub.id, sub.function)
-        exchange = await self._exchange(sub, request, tuning.delete_timeout, tuning.delete_sends)
+        request = DeleteRequest(sub.requestor_id, sub.id, sub.function)
+        exchange = await self._exchange(turn, request, tuning.delete_timeout, tuning.delete_sends)
         if exchange.interrupted:
             return
-        # A node that refuses a delete does not know the id, unless it says that it cannot act just now.
-        if exchange.answer and not outcomes.may_pass(getattr(exchange.answer, "cause", None)):
-            sub.on_node, sub.delete_failures = OnNode.NOTHING, 0
+        if exchange.answer and outcomes.confirms_delete(exchange.answer):
+            sub.on_node = OnNode.NOTHING
+            turn.queue.resume_deletes()
         else:
-            sub.on_node, sub.delete_failures = OnNode.UNANSWERED, sub.delete_failures + 1
-            sub.delete_at = now() + backoff(sub.delete_failures)
+            sub.on_node = OnNode.UNANSWERED
+            if not planner.kept(sub):
+                turn.queue.pause_deletes()
+                sub.delete_at = _retry_at(turn.queue)
 
-    async def _exchange(self, sub: Subscription, request: Request, timeout: float, sends: int) -> _Exchange:
-        exchange = self._open[sub.id] = _Exchange(sub, request, asyncio.Event())
+    async def _exchange(self, turn: _Turn, request: Request, timeout: float, sends: int) -> Exchange:
+        sub, queue, _ = turn
+        exchange = queue.open[sub.id] = Exchange(request)
         first, again, expired = _COUNTERS[type(request)]
         try:
-            while exchange.sends < sends and await self._send(exchange):
+            while exchange.sends < sends and await self._send(turn, exchange):
                 counters[again if exchange.sends else first] += 1
-                exchange.sends += 1
+                queue.sent(exchange, timeout)
                 log.debug("sent %s", type(request).__name__, extra={"node": sub.node, "instance_id": sub.id})
-                if await _ends_within(exchange, timeout):
+                if await exchange.ends_within(timeout):
                     break
                 counters[expired] += 1
+                if turn.must_give_way or (isinstance(request, SubscriptionRequest) and not planner.kept(sub)):
+                    break
         finally:
-            del self._open[sub.id]
+            del queue.open[sub.id]
         return exchange
 
-    async def _send(self, exchange: _Exchange) -> bool:
-        deadline = now() + _SEND_PATIENCE
+    async def _send(self, turn: _Turn, exchange: Exchange) -> bool:
+        """Patience runs in the queue too, so the requests behind an unreachable E2 Termination all fail together."""
+        sub = turn.sub
         while True:
+            outage = self._outages.get(sub.node)
+            if outage and outage.last_at >= max(outage.first_at, turn.queued_at) + _SEND_PATIENCE:
+                exchange.unreachable = outage.error
+                return False
+            if isinstance(exchange.request, SubscriptionRequest):
+                sub.sent_before = outcomes.sent_before(sub.link)
             try:
-                await self._e2.send(exchange.sub.node, exchange.request, self._tuning().standard_criticalities)
+                await self._e2.send(sub.node, exchange.request, self._tuning().standard_criticalities)
             except E2Unreachable as error:
-                exchange.unreachable = str(error)
-                problems.report("e2_termination", str(error), node=exchange.sub.node)
-                if now() >= deadline or await _ends_within(exchange, 0.25):
+                self._outages[sub.node] = _Outage(outage.first_at if outage else now(), now(), str(error))
+                problems.report("e2_termination", str(error), node=sub.node)
+                if await exchange.ends_within(0.25):
                     return False
             else:
+                self._outages.pop(sub.node, None)
                 return True
 
 
-async def _ends_within(exchange: _Exchange, seconds: float) -> bool:
-    try:
-        async with asyncio.timeout(seconds):
-            await exchange.ended.wait()
-    except TimeoutError:
-        pass
-    return exchange.ended.is_set()
+def _retry_at(queue: NodeQueue) -> float:
+    """Only the first to come gets the node's one retry, so the jitter gives each id its chance."""
+    return queue.retry_deletes_at + random.uniform(0, 0.25)
 
 
-def _refusal(answer: SubscriptionFailure | ErrorIndication) -> Failure:
-    cause: Cause | None = answer.cause
-    if isinstance(answer, ErrorIndication):
-        return Failure(Reason.ERROR_INDICATION, f"the node sent an Error Indication: {cause or 'no cause'}", cause)
-    if answer.not_admitted:  # version 1 gives a cause for each action
-        causes = ", ".join(f"{action.cause} (action {action.id})" for action in answer.not_admitted)
-        return Failure(Reason.REFUSED, f"the node refused: {causes}", answer.not_admitted[0].cause)
-    return Failure(Reason.REFUSED, f"the node refused: {cause or 'no cause'}", cause)
+def _unanswered(exchange: Exchange, timeout: float) -> Failure:
+    sends = f"{exchange.sends} x {timeout:g} s"
+    if exchange.discarded:
+        return Failure(Reason.DISCARDED, f"an answer was discarded, and none fitted in {sends}: {exchange.discarded}")
+    return Failure(Reason.SILENT, f"no answer from the node to {sends}")

@@ -214,14 +214,18 @@ async def test_a_new_endpoint_moves_the_route_and_leaves_the_node_alone(world, n
     assert (world.ric.rtmgr.entries, len(node.received)) == ({instance_id: {other.address}}, 1)
 
 
-async def test_delete_required_deletes_a_shared_subscription_once_and_says_why(world, node, xapp):
-    await world.subscribe("a", node, xapp)
+async def test_delete_required_deletes_a_shared_subscription_once_says_why_and_brings_it_back(world, node, xapp):
+    instance_id = await world.subscribe("a", node, xapp)
     await world.subscribe("b", node, await world.ric.xapp())
     node.require_delete(cause="misc/om-intervention")
     for name in "ab":
-        assert "om-intervention" in condition(await world.reason(name, "DeleteRequired"), "Stalled")["message"]
+        assert "om-intervention" in condition(await world.reason(name, "DeleteRequired"), "Reconciling")["message"]
+    for name in "ab":
+        await world.ready(name)
+    assert (len(node.deletes), list(node.subscriptions)) == (1, [instance_id])
+    for name in "ab":
+        await world.delete(name)
     await world.nothing_left()
-    assert len(node.deletes) == 1
 
 
 async def test_a_function_or_measurement_that_the_node_does_not_list_is_a_warning(world, node, xapp):

@@ -93,9 +93,7 @@ class Judge:
         node = next(node for node in self.world.nodes if node.name == spec["node"])
         for item in desired.items:
             seen, unsupported = items[item.id], item.content.actions[0].definition == UNSUPPORTED
-            excused = (
-                asked or unsupported or (seen.get("reason") == "DeleteRequired" and seen["instanceId"] in node.required)
-            )
+            excused = asked or unsupported
             if seen["state"] in ("Pending", "Deleting") and not (
                 seen.get("reason") == "NoFreeInstanceId" and self._pool_empty()
             ):

@@ -6,13 +6,32 @@ node that drops stays down for longer than that news, or its last answers, take 
 """
 
 import asyncio
+import time
+from enum import StrEnum
 
 from submgr_core import e2ap
 from submgr_core.nodes import Connection, Node
 from submgr_core.subscriptions.procedures import E2Unreachable
 
 UNSUPPORTED = b"\xee"
-"""Every node refuses this definition."""
+"""The definition that nodes refuse."""
+OVERLOAD = e2ap.Cause.parse("misc/control-processing-overload")
+SETUP_RESPONSE_NS = 100_000_000
+"""How long after CONNECTED a node gets its E2 Setup Response."""
+
+
+class Make(StrEnum):
+    """Only a standard node refuses an id that it already runs."""
+
+    STANDARD = "standard"
+    SRSRAN = "srsran"
+    """Gives "overload" for every refusal, refuses the delete of an unknown id with ids 0/0/0, ends a subscription
+    whose repetition it refuses, and loses what arrives before its E2 Setup Response."""
+    FLEXRIC = "flexric"
+    """Confirms the delete of an unknown id, aborts on the Go Subscription Manager's criticalities, and tells
+    subscriptions apart by their requestor ids."""
+    E2SIM = "e2sim"
+    """Accepts everything, names RAN function 147 in each acceptance, and ignores deletes."""
 
 
 class SimulatedNode:
@@ -20,9 +39,29 @@ class SimulatedNode:
         self.world, self.name = world, name
         self.state = Node(name, Connection.CONNECTED, stamp=1)
         self.running = {}
-        self.required = set()
+        self.make = world.random.choice([Make.STANDARD, *Make])
         self.names_duplicates = world.random.random() < 0.7
+        self._upgraded = False
         self._last, self._drops = {}, 0
+
+    async def end_what_would_never_settle(self):
+        """Call when the faults have stopped. srsRAN refuses for ever, and e2sim's tombstones last as long as its
+        connection."""
+        if self.make in (Make.SRSRAN, Make.E2SIM):
+            await asyncio.sleep(150)
+        if self.make is Make.SRSRAN:
+            self._expect_stalled()
+            self._upgraded = True
+        elif self.make is Make.E2SIM:
+            tombstones = self.world.records.tombstones
+            earlier = [obj for obj in tombstones.values() if obj["data"]["node"] == self.name]
+            if self.world.random.random() < 0.5:
+                self.world.kill()
+            self.repeat_setup()
+            await asyncio.sleep(15)
+            if outlived := {key for key in tombstones if any(tombstones[key] is obj for obj in earlier)}:
+                self.world.wrong(f"outlived its connection: {outlived}")
+            self.repeat_setup()  # What ran at the kill was in doubt on the new connection, and left tombstones there.
 
     def drop(self):
         """Disconnect, and come back later."""
@@ -42,15 +81,29 @@ class SimulatedNode:
         if self.running:
             instance_id = self.world.random.choice(sorted(self.running))
             cause = e2ap.Cause.parse(self.world.random.choice(["misc/om-intervention", "misc/hardware-failure"]))
-            self.required.add(instance_id)
-            self._answer(instance_id, e2ap.DeleteRequired((e2ap.RequiredDelete(123, instance_id, 2, cause),)))
+            required = e2ap.RequiredDelete(self.running[instance_id].requestor_id, instance_id, 2, cause)
+            self._answer(instance_id, e2ap.DeleteRequired((required,)))
 
-    def send(self, request):
+    def send(self, request, standard):
+        if self.make is Make.FLEXRIC and not standard:
+            self.world.wrong(f"abort: {self.name} got the Go Subscription Manager's criticalities")
+        if self.make is Make.SRSRAN and time.time_ns() < self.state.connected_at + SETUP_RESPONSE_NS:
+            announced = self.world.process.links.nodes.get(self.name) == self.state
+            if announced and isinstance(request, e2ap.SubscriptionRequest):
+                self.world.wrong(f"overtaken: id {request.instance_id} was sent before the E2 Setup Response")
+            return
         self._carry(("down", request.instance_id), 1.5, 1, self._receive, request, self.state.stamp)
+
+    def _expect_stalled(self):
+        for key, obj in self.world.records.resources.items():
+            status = obj.get("status", {})
+            refused = any(item.get("reason") == "NodeRefused" for item in status.get("items", ()))
+            if obj["spec"]["node"] == self.name and refused and status["conditions"][-1]["type"] != "Stalled":
+                self.world.wrong(f"not stalled: {key} is refused again and again")
 
     def _become(self, connection, lag):
         self.running.clear()
-        self.state = Node(self.name, connection, self.state.stamp + 1)
+        self.state = Node(self.name, connection, max(time.time_ns(), self.state.stamp + 1))
         self.world.note("node", self.name, connection)
         self.world.later(lag, lambda: self.world.process and self.world.process.links.on_node(self.state))
 
@@ -76,31 +129,43 @@ class SimulatedNode:
     def _receive(self, request, stamp):
         if stamp == self.state.stamp and self.state.connected:
             serve = self._delete if isinstance(request, e2ap.DeleteRequest) else self._subscribe
-            self._answer(request.instance_id, serve(request, (123, request.instance_id, request.ran_function_id)))
+            if answer := serve(request, (request.requestor_id, request.instance_id, request.ran_function_id)):
+                self._answer(request.instance_id, answer)
 
     def _delete(self, request, ids):
+        if self.make is Make.E2SIM:
+            return None
         if self.world.fault("refusal"):
-            return e2ap.DeleteFailure(*ids, e2ap.Cause.parse("misc/control-processing-overload"))
-        if self.running.pop(request.instance_id, None):
-            return e2ap.DeleteResponse(*ids)
-        return e2ap.DeleteFailure(*ids, e2ap.Cause.parse("ricRequest/request-id-unknown"))
+            return e2ap.DeleteFailure(*ids, OVERLOAD)
+        held = self.running.get(request.instance_id)
+        if held and held.requestor_id == request.requestor_id:
+            del self.running[request.instance_id]
+        elif self.make is Make.SRSRAN:
+            return e2ap.DeleteFailure(0, 0, 0, OVERLOAD)
+        elif self.make is Make.STANDARD:
+            return e2ap.DeleteFailure(*ids, e2ap.Cause.parse("ricRequest/request-id-unknown"))
+        return e2ap.DeleteResponse(*ids)
 
     def _subscribe(self, request, ids):
         held = self.running.get(request.instance_id)
         update = held and held.actions[0].type == request.actions[0].type == "policy"
         elsewhere = any(request.instance_id in node.running for node in self.world.nodes if node is not self)
-        if elsewhere or (held and not update and held != request):
+        if elsewhere or (held and (held.requestor_id != request.requestor_id or (not update and held != request))):
             self.world.wrong(f"two meanings: id {request.instance_id} is asked for while it means something else")
-        if held and not update:
+        others = {one.requestor_id for one in self.running.values() if one is not held}
+        if self.make is Make.FLEXRIC and request.requestor_id in others - {123}:
+            self.world.wrong(f"mixed up: id {request.instance_id} shares a requestor id that should be unique")
+        if held and not update and self.make is Make.STANDARD:
             cause = "ricRequest/duplicate-action" if self.names_duplicates else "misc/unspecified"
-        elif request.actions[0].definition == UNSUPPORTED:
-            cause = "ricRequest/action-not-supported"
+        elif request.actions[0].definition == UNSUPPORTED and self.make is not Make.E2SIM and not self._upgraded:
+            cause = str(OVERLOAD) if self.make is Make.SRSRAN else "ricRequest/action-not-supported"
         elif self.world.fault("refusal"):
-            overload = e2ap.Cause.parse("misc/control-processing-overload")
-            return self.world.random.choice([e2ap.SubscriptionFailure, e2ap.ErrorIndication])(*ids, overload)
+            if self.make is Make.SRSRAN and not update:
+                self.running.pop(request.instance_id, None)
+            return self.world.random.choice([e2ap.SubscriptionFailure, e2ap.ErrorIndication])(*ids, OVERLOAD)
         else:
             self.running[request.instance_id] = request
-            return e2ap.SubscriptionResponse(*ids, (1,))
+            return e2ap.SubscriptionResponse(*ids[:2], 147 if self.make is Make.E2SIM else ids[2], (1,))
         return e2ap.SubscriptionFailure(*ids, e2ap.Cause.parse(cause))
 
 
@@ -114,5 +179,5 @@ class E2Port:
             raise E2Unreachable("E2 Termination is away")
         self._world.note("to", node, request, change=True)
         self._world.judge.on_request(node, request)
-        next(one for one in self._world.nodes if one.name == node).send(request)
+        next(one for one in self._world.nodes if one.name == node).send(request, standard)
         await self._process.step()

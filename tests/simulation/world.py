@@ -46,6 +46,7 @@ class World(logging.Handler):
         await asyncio.sleep(self.random.uniform(0, 5))
         self.rates, self.routes.known = dict.fromkeys(FAULTS, 0), set(XAPPS)
         self.note("calm")
+        await asyncio.gather(*(node.end_what_would_never_settle() for node in self.nodes))
         for _ in range(40):
             before = self.changes
             await asyncio.sleep(15)
@@ -115,6 +116,7 @@ def simulate(seed):
     random.seed(seed)  # the operator's jitter
     with (
         mock.patch.object(root, "handlers", [world]),
+        mock.patch("time.time_ns", lambda: int(loop.time() * 1e9)),
         mock.patch.object(submissions, "new_rest_id", lambda: f"{world.random.getrandbits(32):x}"),
     ):
         try:

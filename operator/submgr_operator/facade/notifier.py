@@ -135,7 +135,7 @@ def _instance(notice: Notice, xapp: str) -> Json:
             source = "E2Node"
         case Reason.NODE_LOST:
             cause, source = "E2 interface down", "E2Node"
-        case Reason.SILENT:
+        case Reason.SILENT | Reason.DISCARDED:
             cause, timeout = "E2 RICSubscriptionResponse timeout", "E2-Timeout"
         case Reason.E2_UNREACHABLE:
             timeout = "E2-Timeout"

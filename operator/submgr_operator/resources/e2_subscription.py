@@ -181,6 +181,8 @@ class ItemStatus(Model):
     """The item's id."""
     instance_id: int | None = None
     """The E2 instance id, which indications carry as their RMR subscription id. Merged items share it."""
+    requestor_id: int | None = None
+    """The requestor id under which the node knows the subscription, unless it is 123."""
     state: Literal["Pending", "Active", "Deleting", "Failed"]
     """Active: the node has accepted the subscription, which says nothing of whether indications flow. Pending: not
     yet. Deleting: it is being removed from the node and the routes. Failed: it is gone from both."""
@@ -193,7 +195,10 @@ class ItemStatus(Model):
     final: bool | None = None
     """The failure is not retried until the spec or the node's connection changes, or the xApp asks again."""
     admitted: list[int] | None = None
-    """The ids of the actions that the node admitted."""
+    """The ids of the actions that the node admitted. If it admitted only some, these are the ids that it wrote, and
+    srsRAN writes wrong ones."""
+    answered_ran_function_id: int | None = None
+    """The RAN function that the node's acceptance named, if it was not the one that was asked for."""
     refused: list[RefusedAction] | None = None
     """The actions that the node did not admit."""
     digest: str | None = None

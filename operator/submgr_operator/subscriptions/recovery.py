@@ -106,7 +106,9 @@ def _on_node(seen: Json, state: str, current: bool) -> Running | OnNode:
     refused = tuple(RefusedAction(action["id"], _cause(action["cause"])) for action in seen.get("refused", ()))
     # An update of a policy may have gone out since, or be under way.
     unsure = is_policy(digest) and not (current and _answered(seen))
-    return Running("" if unsure else digest, tuple(seen.get("admitted", ())), refused)
+    return Running(
+        "" if unsure else digest, tuple(seen.get("admitted", ())), refused, seen.get("answeredRanFunctionId")
+    )
 
 
 def _answered(seen: Json) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from submgr_core import e2sm
 from submgr_core.nodes import Node
 from submgr_core.subscriptions import planner
-from submgr_core.subscriptions.model import Failure, Progress, Role, Running, Stage
+from submgr_core.subscriptions.model import REQUESTOR_ID, Failure, Progress, Role, Running, Stage
 from submgr_operator.kube.api import Json
 from submgr_operator.kube.conditions import Health, Verdict, conditions
 from submgr_operator.subscriptions.desired import Desired
@@ -15,6 +15,7 @@ from submgr_operator.subscriptions.outbox import Outbox
 
 NO_GROUP_ROUTES = "NoGroupRoutes"
 _ABOUT_THE_NODE = ("RanFunctionNotListed", "NotOffered")
+_REFUSALS_UNTIL_STALLED = 3
 _STAGES = {
     Stage.ROUTE: "waiting for the Routing Manager to confirm the route",
     Stage.ANSWER: "waiting for the node's turn or answer",
@@ -61,10 +62,11 @@ def build(
     previous: Json,
 ) -> Json:
     items = [_item(holdings, one, outbox) for one in views]
-    warnings = _warnings(holdings, desired, previous) + outbox.warnings()
+    warnings = _warnings(holdings, desired, previous) + _about_the_answers(items) + outbox.warnings()
+    verdict = override or _verdict(list(zip(items, views, strict=True)), holdings, warnings)
     status: Json = {
         "observedGeneration": generation,
-        "conditions": conditions(override or _verdict(items, holdings), generation, previous.get("conditions", [])),
+        "conditions": conditions(verdict, generation, previous.get("conditions", [])),
         "items": items,
     }
     if ids := [str(item["instanceId"]) for item in items if "instanceId" in item]:
@@ -91,6 +93,8 @@ def _item(holdings: Holdings, one: View, outbox: Outbox) -> Json:
     connected_at = one.slot.link.connected_at if one.final else 0
     if member:
         item["instanceId"] = entry.id
+        if member.subscription.requestor_id != REQUESTOR_ID:
+            item["requestorId"] = member.subscription.requestor_id
         if one.state == "Active" and isinstance(running := member.subscription.on_node, Running):
             connected_at = member.subscription.link.connected_at
             item["admitted"] = list(running.admitted)
@@ -98,6 +102,8 @@ def _item(holdings: Holdings, one: View, outbox: Outbox) -> Json:
                 item["digest"] = running.digest
             if running.refused:
                 item["refused"] = [{"id": action.id, "cause": str(action.cause)} for action in running.refused]
+            if running.other_function is not None:
+                item["answeredRanFunctionId"] = running.other_function
     if connected_at:
         item["connection"] = str(connected_at)
     if isinstance(one.progress, Failure):
@@ -114,19 +120,42 @@ def _item(holdings: Holdings, one: View, outbox: Outbox) -> Json:
     return item
 
 
-def _verdict(items: list[Json], holdings: Holdings) -> Verdict:
-    troubled = [item for item in items if "reason" in item]
-    if troubled:
-        worst = max(troubled, key=lambda item: ("final" in item, item["reason"] not in set(Stage)))
-        message = worst["message"] if worst["reason"] == Stage.NODE else f"item {worst['id']}: {worst['message']}"
-        if worst["state"] == "Active" and "final" in worst:
-            message += "; the earlier policy stays in force" if "digest" in worst else "; it may run either policy"
-        return Verdict(Health.STALLED if "final" in worst else Health.RECONCILING, worst["reason"], message)
-    if partial := [item for item in items if "refused" in item]:
-        causes = ", ".join(f"action {action['id']} ({action['cause']})" for action in partial[0]["refused"])
-        return Verdict(Health.READY, "PartiallyAdmitted", f"item {partial[0]['id']}: the node did not admit {causes}")
+def _verdict(items: list[tuple[Json, View]], holdings: Holdings, warnings: list[tuple[str, str]]) -> Verdict:
+    if troubles := [_trouble(item, one.progress, warnings) for item, one in items if "reason" in item]:
+        return max(troubles, key=lambda one: (one.health is Health.STALLED, one.reason not in set(Stage)))
+    for item, one in items:
+        content = one.slot.member and one.slot.member.spec.content
+        if "refused" in item:
+            causes = ", ".join(f"action {action['id']} ({action['cause']})" for action in item["refused"])
+            return Verdict(Health.READY, "PartiallyAdmitted", f"item {item['id']}: the node did not admit {causes}")
+        if content and "admitted" in item and len(item["admitted"]) < len(content.actions):
+            text = f"the node admitted {len(item['admitted'])} of {len(content.actions)} actions, and did not say why"
+            return Verdict(Health.READY, "PartiallyAdmitted", f"item {item['id']}: {text}")
     routes = "and the Routing Manager the route" if holdings.claim.endpoint else "and no route was asked for"
     return Verdict(Health.READY, "Subscribed", f"the node has accepted every item, {routes}")
+
+
+def _trouble(item: Json, progress: Progress, warnings: list[tuple[str, str]]) -> Verdict:
+    """A refusal that is being retried is Stalled too, once it keeps coming or a warning explains it. Its cause says
+    little: srsRAN answers "overload" to a misspelt measurement."""
+    prefix, stalled = f"item {item['id']}: ", "final" in item
+    message = item["message"] if item["reason"] == Stage.NODE else prefix + item["message"]
+    if item["state"] == "Active" and stalled:
+        message += "; the earlier policy stays in force" if "digest" in item else "; it may run either policy"
+    if isinstance(progress, Failure) and progress.refusals and not stalled:
+        texts = (text.removeprefix(prefix) for reason, text in warnings if reason in _ABOUT_THE_NODE)
+        explanation = next((text for text in texts if not text.startswith("item ")), "")
+        if stalled := bool(explanation) or progress.refusals >= _REFUSALS_UNTIL_STALLED:
+            message += f"; {explanation or 'it refuses every attempt'}; still retrying"
+    return Verdict(Health.STALLED if stalled else Health.RECONCILING, item["reason"], message)
+
+
+def _about_the_answers(items: list[Json]) -> list[tuple[str, str]]:
+    return [
+        ("RanFunctionMismatch", f"the node's acceptance names RAN function {function}, not the one that was asked for")
+        for item in items
+        if (function := item.get("answeredRanFunctionId")) is not None
+    ]
 
 
 def _warnings(holdings: Holdings, desired: Desired | None, previous: Json) -> list[tuple[str, str]]:

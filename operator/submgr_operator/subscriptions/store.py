@@ -10,7 +10,7 @@ import orjson
 
 from submgr_core import problems
 from submgr_core.counters import counters
-from submgr_core.subscriptions.model import MAX_INSTANCE_ID
+from submgr_core.subscriptions.model import MAX_INSTANCE_ID, REQUESTOR_ID
 from submgr_operator.kube.api import GROUP, Api, ApiError, Json, Key, Kind, key_of
 from submgr_operator.kube.events import Events
 from submgr_operator.kube.informer import Informer
@@ -88,6 +88,9 @@ class Tombstone(NamedTuple):
     node: str
     function: int
     routed: bool
+    requestor_id: int = REQUESTOR_ID
+    sent_before: int = 0
+    """A connection that began after this time, in Unix nanoseconds, has never had the id. 0 if that is not known."""
 
 
 class Store(Protocol):
@@ -151,9 +154,18 @@ class KubeStore:
             try:
                 data = obj["data"]
                 tombstone = Tombstone(
-                    int(data["instanceId"]), data["node"], int(data["ranFunctionId"]), data["routed"] == "true"
+                    int(data["instanceId"]),
+                    data["node"],
+                    int(data["ranFunctionId"]),
+                    data["routed"] == "true",
+                    int(data.get("requestorId", REQUESTOR_ID)),
+                    int(data.get("sentBefore", 0)),
                 )
-                if not (1 <= tombstone.instance_id <= MAX_INSTANCE_ID and 0 <= tombstone.function <= 4095):
+                if not (
+                    1 <= tombstone.instance_id <= MAX_INSTANCE_ID
+                    and 0 <= tombstone.function <= 4095
+                    and 0 <= tombstone.requestor_id <= 65535
+                ):
                     raise ValueError("an id is out of range")
                 found.append(tombstone)
             except (KeyError, ValueError) as error:
@@ -167,6 +179,8 @@ class KubeStore:
             "node": tombstone.node,
             "ranFunctionId": str(tombstone.function),
             "routed": "true" if tombstone.routed else "false",
+            "requestorId": str(tombstone.requestor_id),
+            "sentBefore": str(tombstone.sent_before),
         }
         async with self._background:
             try:

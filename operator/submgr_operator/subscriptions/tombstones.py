@@ -1,4 +1,7 @@
-"""Ids whose removal could not be confirmed. They stay reserved, and are retried, after their resource is gone."""
+"""Ids whose removal could not be confirmed. They stay reserved, and are retried, after their resource is gone.
+
+A tombstone ends when its routes are gone and the node has either confirmed the delete or left that connection.
+"""
 
 import asyncio
 import logging
@@ -14,10 +17,11 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(slots=True)
-class _Grave:
+class _Reserved:
     member: Member
+    """It keeps the id reserved in the engine."""
     routed: bool
-    stored: bool = False
+    stored: Tombstone | None = None
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
@@ -25,48 +29,57 @@ class Tombstones:
     def __init__(self, store: Store, engine: Engine) -> None:
         self._store = store
         self._engine = engine
-        self._graves: dict[int, _Grave] = {}
-        self.work = WorkQueue(self._tend)
+        self._reserved: dict[int, _Reserved] = {}
+        self.work = WorkQueue(self._delete_if_released)
 
     def __len__(self) -> int:
-        return len(self._graves)
+        return len(self._reserved)
 
     def restore(self, tombstone: Tombstone) -> None:
-        instance_id, node, function, routed = tombstone
-        record = Record(instance_id, node, function, spec=None, routes_settled=not routed)
+        instance_id, node, function, routed, requestor_id, sent_before = tombstone
+        record = Record(
+            instance_id,
+            node,
+            function,
+            spec=None,
+            routes_settled=not routed,
+            requestor_id=requestor_id,
+            sent_before=sent_before,
+        )
         if member := self._engine.restore(record, partial(self.work.poke, instance_id)):
-            self._graves[instance_id] = _Grave(member, routed, stored=True)
+            self._reserved[instance_id] = _Reserved(member, routed, tombstone)
         self.work.poke(instance_id)
 
     async def bury(self, member: Member, routed: bool) -> None:
         """Returns once the cluster records that the member's id is still to be cleaned up."""
         sub = member.subscription
         while True:
-            if sub.id not in self._graves:
-                self._graves[sub.id] = _Grave(
-                    self._engine.keep_reserved(member, partial(self.work.poke, sub.id)), routed
-                )
-                self.work.poke(sub.id)
-            grave = self._graves[sub.id]
-            async with grave.lock:
-                if self._graves.get(sub.id) is not grave:
-                    continue  # it was lifted while we waited
-                if not grave.stored or routed > grave.routed:
-                    await self._store.bury(Tombstone(sub.id, sub.node, sub.function, routed or grave.routed))
-                    grave.stored, grave.routed = True, routed or grave.routed
+            if sub.id not in self._reserved:
+                changed = partial(self.work.poke, sub.id)
+                self._reserved[sub.id] = _Reserved(self._engine.keep_reserved(member, changed), routed)
+                changed()
+            reserved = self._reserved[sub.id]
+            async with reserved.lock:
+                if self._reserved.get(sub.id) is not reserved:
+                    continue  # The tombstone was deleted while we waited for the lock.
+                reserved.routed |= routed
+                wanted = Tombstone(sub.id, sub.node, sub.function, reserved.routed, sub.requestor_id, sub.sent_before)
+                if wanted != reserved.stored:
+                    await self._store.bury(wanted)
+                    reserved.stored = wanted
                     log.warning(
                         "deletion is unconfirmed; left a tombstone", extra={"node": sub.node, "instance_id": sub.id}
                     )
                 return
 
-    async def _tend(self, instance_id: int) -> None:
-        grave = self._graves.get(instance_id)
-        if grave is None:
-            await self._store.unbury(instance_id)  # its id has another meaning by now
+    async def _delete_if_released(self, instance_id: int) -> None:
+        reserved = self._reserved.get(instance_id)
+        if reserved is None:
+            await self._store.unbury(instance_id)  # Its id belongs to another subscription by now.
             return
-        async with grave.lock:
-            if self._engine.released(grave.member):
-                grave.stored = False
+        async with reserved.lock:
+            if self._engine.released(reserved.member):
+                reserved.stored = None
                 await self._store.unbury(instance_id)
-                del self._graves[instance_id]
-                self._engine.drop(grave.member)
+                del self._reserved[instance_id]
+                self._engine.drop(reserved.member)
