@@ -112,9 +112,9 @@ class Client:
                 return set()
             raise
         listed = frozenset(ids)
-        for policy_id in expected:
+        for policy_id in set(expected) - listed:
             alias = id_in_mediators_list(type_id, policy_id)
-            if policy_id not in listed and alias in listed and await self._has(type_id, policy_id):
+            if alias in listed and await self._has(type_id, policy_id):
                 ids.add(policy_id)
                 if not (alias and await self._has(type_id, alias)):
                     ids.discard(alias)

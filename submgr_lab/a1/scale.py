@@ -53,7 +53,7 @@ async def measure(cluster: Cluster, policies: int, ric_count: int) -> dict[str, 
 
         before, longest = (_ric_writes(rics), _api_writes(cluster)), []
         for _ in range(_ROUNDS):
-            await asyncio.sleep(_INTERVAL)  # polling the metrics would be a load of its own
+            await asyncio.sleep(_INTERVAL)  # Polling the metrics would be a load of its own.
             longest.append(round(max((await service.metric("submgr_a1_round_seconds")).values()), 2))
         return figures | {
             "quiet_round_seconds": longest,

@@ -144,6 +144,11 @@ class Policy:
         return self.accepted is not None
 
     @property
+    def status_is_damaged(self) -> bool:
+        contradicts_itself = self.reason == "Accepted" and self.status_is_current and self.accepted != self.wanted
+        return contradicts_itself or any(field.startswith("status.") for field in self.damage)
+
+    @property
     def last_modified(self) -> str:
         return str(self.status.get("lastModified", self.meta.created))
 
@@ -193,7 +198,7 @@ def _is_utc(timestamp: str) -> bool:
 def _body(policy_id: str, fields: Json) -> tuple[bytes, str]:
     try:
         check_segment(policy_id, "the policy id")
-        # orjson's result keeps its whole buffer; a copy is as long as the text.
+        # The bytes that orjson returns keep its whole buffer alive, so we keep a copy instead.
         return bytes(memoryview(encode_policy(fields["policy"]))), ""
     except Invalid as error:
         return b"{}", str(error)

@@ -330,8 +330,7 @@ class Policies:
             **changes,
         }
         status = {key: value for key, value in status.items() if value is not None}
-        damaged = any(field.startswith("status.") for field in stored.damage)
-        if damaged or status != stored.status or accepted != stored.accepted:
+        if stored.status_is_damaged or status != stored.status or accepted != stored.accepted:
             await self.store.put_status(stored, status | ({"accepted": accepted.fields()} if accepted else {}))
             if verdict.health is Health.STALLED:
                 self._events.warn(self.store.kind, meta.key, meta.uid, verdict.reason, verdict.message)
@@ -344,7 +343,7 @@ def _lost(policy: Policy) -> bool:
 def _has_final_verdict(policy: Policy) -> bool:
     """Has the present spec had its lasting verdict?"""
     final = policy.reason in ("Accepted", "Invalid", "Refused", "Lost")
-    return final and policy.status_is_current and not policy.status.get("inDoubt")
+    return final and policy.status_is_current and not policy.status.get("inDoubt") and not policy.status_is_damaged
 
 
 def _recorded_refusal(policy: Policy) -> Failure | None:
