@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
 
+from submgr_core.e2ap.indications import usual_indication
 from submgr_core.e2ap.messages import (
     ActionType,
     DeleteFailure,
@@ -64,6 +65,8 @@ class Codec:
 
     def decode(self, data: bytes) -> Message:
         """IEs may come in any order and with any criticality; unknown ones are skipped."""
+        if indication := usual_indication(data):
+            return indication
         what = "E2AP PDU"
         try:
             # Each number in the envelope fills its bits, so none can be out of range.
