@@ -141,6 +141,17 @@ async def test_redis_away_or_empty_loses_no_node(redis):
         await until(lambda: not seen.nodes[-1].connected)
 
 
+async def test_redis_that_restarts_empty_loses_no_node_when_another_reconnects(redis):
+    write(redis, GNB)
+    write(redis, "other")
+    async with rnib(redis.env) as seen:
+        redis.stop()
+        redis.start()
+        write(redis, "other", stamp=2)
+        await seen.reads(8)
+    assert (seen.story[-1], len(seen.story), seen.removed) == (("CONNECTED", 2), 3, [])
+
+
 async def test_a_silent_redis_is_noticed_and_read_again(redis):
     async with rnib(redis.env, timeout=0.3) as seen:
         os.kill(redis.pid, signal.SIGSTOP)
