@@ -2,6 +2,8 @@
 
 import ipaddress
 import re
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
 
 _LABEL = r"[A-Za-z0-9_]([-A-Za-z0-9_]{0,61}[A-Za-z0-9_])?"  # Compose service names have underscores
 _LAST_LABEL = r"([-A-Za-z0-9_]*[A-Za-z_][-A-Za-z0-9_]*)"  # all digits would be a mistyped address
@@ -29,3 +31,26 @@ def split(endpoint: str) -> tuple[str, int]:
     if not (port.isascii() and port.isdigit() and int(port) <= 65535):
         raise ValueError("must be host:port")
     return check_host(host.removeprefix("[").removesuffix("]")), int(port)
+
+
+def listed(endpoint: str, allowed: Iterable[str]) -> bool:
+    """Is the endpoint's host on a list of names, patterns (`*.ricwatch`), addresses and networks?
+    E2 Termination resolves the names in routes, not we, so a name never matches a network, nor an address a pattern."""
+    host = endpoint.rpartition(":")[0].lower().rstrip(".")
+    if address := _network(host):
+        return any(network.overlaps(address) for network in map(_network, allowed) if network)
+    return any(fnmatchcase(host, entry.lower().rstrip(".")) for entry in allowed)
+
+
+def may_be_same(endpoint: str, other: str) -> bool:
+    """A name may stand for any address, so two endpoints surely differ only in their ports or as two addresses."""
+    (host, _, port), (other_host, _, other_port) = endpoint.rpartition(":"), other.rpartition(":")
+    address, other_address = _network(host), _network(other_host)
+    return port == other_port and (not address or not other_address or address == other_address)
+
+
+def _network(text: str) -> ipaddress.IPv4Network | ipaddress.IPv6Network | None:
+    try:
+        return ipaddress.ip_network(text.strip("[]"), strict=False)
+    except ValueError:
+        return None

@@ -1,21 +1,24 @@
 """The Routing Manager's HTTP API. Endpoints are `host:port` texts."""
 
+import asyncio
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import orjson
 
 from submgr_core import http_client
+from submgr_core.work import now
 
+T = TypeVar("T")
 INDICATION = 12050
 ERROR_INDICATION = 12006
+UNKNOWN_XAPP = "rtmgr does not know this xApp (status 400): it must be registered under this host and port"
 
 _HANDLE = "/handles/xapp-subscription-handle"
 _NO_SUCH_CALL = (404, 405, 501)
-_CALL = 2.0
-_LISTING = 10.0
+_LISTING_SECONDS = 10.0
 _LARGEST_TABLE = 128 * 1024 * 1024
 _LINE = re.compile(rb'"mse\|(12050|12006)\|(-1|[0-9]{1,5})\|([^"\\]+)')
 _REQUEST_LINE = re.compile(rb'"((?:mse\|120[12]0[,|]|mme_ar\|)[^"\\]+)')
@@ -60,14 +63,47 @@ class Rtmgr(Protocol):
     async def listing(self) -> Listing: ...
 
 
-class HttpRtmgr:
-    """Nothing is sent while `gate` is false."""
+class Turns:
+    """rtmgr keeps its entries without a lock, so calls take turns."""
 
-    def __init__(self, http: http_client.HttpClient, url: str, gate: Callable[[], bool]) -> None:
+    def __init__(self, at_once: int) -> None:
+        self.queued = 0
+        self._turns = asyncio.Semaphore(at_once)
+        self._timeouts = 0
+        self._silent: tuple[float, str] = (-1.0, "")
+
+    async def call(self, method: Callable[..., Awaitable[T]], *arguments: object) -> T:
+        queued_at = now()
+        self.queued += 1
+        try:
+            async with self._turns:
+                # Those who waited behind two silent calls fail too, instead of each using up the time limit.
+                if queued_at < self._silent[0]:
+                    raise Unreachable(self._silent[1], timed_out=True)
+                try:
+                    result = await method(*arguments)
+                except RtmgrError as error:
+                    self._timeouts = self._timeouts + 1 if isinstance(error, NoAnswer) and error.timed_out else 0
+                    if self._timeouts >= 2:
+                        self._silent = (now(), str(error))
+                    raise
+                self._timeouts = 0
+                return result
+        finally:
+            self.queued -= 1
+
+
+class HttpRtmgr:
+    """Nothing is sent while `gate` is false. `timeout` gives the seconds that a call may take."""
+
+    def __init__(
+        self, http: http_client.HttpClient, url: str, gate: Callable[[], bool], timeout: Callable[[], float]
+    ) -> None:
         self._http = http
         self._url = url.rstrip("/")
         self._handle = self._url + _HANDLE
         self._gate = gate
+        self._timeout = timeout
 
     async def add(self, instance_id: int, endpoint: str) -> None:
         await self._change("POST", self._handle, {**_address(endpoint), "subscription_id": instance_id})
@@ -106,7 +142,7 @@ class HttpRtmgr:
         )
 
     async def _table(self) -> bytes:
-        status, body = await self._call("GET", f"{self._url}/getdebuginfo", None, _LISTING)
+        status, body = await self._call("GET", f"{self._url}/getdebuginfo", None, at_least=_LISTING_SECONDS)
         if status != 200 and status not in _NO_SUCH_CALL:
             # It is still starting (201). A line added now would replace all those that it has stored.
             raise RtmgrError(f"rtmgr answered getdebuginfo with status {status}")
@@ -116,28 +152,31 @@ class HttpRtmgr:
 
     async def _line(self, method: str, call: str, message_type: int, instance_id: int, target: str) -> None:
         line = {"MessageType": message_type, "SubscriptionID": instance_id, "TargetEndPoint": target}
-        status, _ = await self._call(method, f"{self._url}/handles/{call}", [line], _CALL)
+        status, _ = await self._call(method, f"{self._url}/handles/{call}", [line])
         if status in _NO_SUCH_CALL:
             raise Unsupported(f"rtmgr has no {call} (status {status})")
         if status >= 300 and (method, status) != ("DELETE", 400):  # 400: there is no such line
             raise RtmgrError(f"rtmgr answered {call} with status {status}")
 
     async def _change(self, method: str, url: str, body: object) -> int:
-        status, _ = await self._call(method, url, body, _CALL)
+        status, _ = await self._call(method, url, body)
         if status == 400:
-            raise Refused("rtmgr does not know this xApp (status 400): it must be registered under this host and port")
+            raise Refused(UNKNOWN_XAPP)
         if status >= 300:
             raise RtmgrError(f"rtmgr answered with status {status}")
         return status
 
-    async def _call(self, method: str, url: str, body: object, timeout: float) -> tuple[int, bytes]:
+    async def _call(self, method: str, url: str, body: object, at_least: float = 0.0) -> tuple[int, bytes]:
         if not self._gate():
             raise Unreachable("this replica does not hold the Lease")
+        timeout = max(self._timeout(), at_least)
         data = None if body is None else orjson.dumps(body)
         try:
             return await self._http.request(method, url, data, timeout=timeout, largest=_LARGEST_TABLE)
         except http_client.NoAnswer as error:
-            raise (NoAnswer if error.sent else Unreachable)(f"rtmgr at {self._url}: {error}", error.timed_out) from None
+            slow = f"no answer within {timeout:g} s; if it is just slow, raise controls.routeTimeout_ms"
+            message = f"rtmgr at {self._url}: {slow if error.timed_out else error}"
+            raise (NoAnswer if error.sent else Unreachable)(message, error.timed_out) from None
 
 
 def _address(endpoint: str) -> dict[str, object]:

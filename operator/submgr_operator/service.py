@@ -15,7 +15,7 @@ from submgr_core.http_client import HttpClient
 from submgr_core.nodes import NodeSource
 from submgr_core.nodes.sdl import SdlConfig
 from submgr_core.rmr import Frame, RmrConfig, RmrEndpoint, RmrError
-from submgr_core.rtmgr import HttpRtmgr
+from submgr_core.rtmgr import INDICATION, HttpRtmgr
 from submgr_core.subscriptions.engine import Engine
 from submgr_core.subscriptions.links import Links
 from submgr_operator.facade.legacy import LegacyApi
@@ -62,7 +62,7 @@ async def serve(options: Options, environ: Mapping[str, str]) -> None:
     except ValueError as error:
         raise ConfigError(str(error)) from None
     source = config.current.controls.route_table_source or rmr.table_source
-    rmr = replace(rmr, bind=options.bind or rmr.bind, table_source=source, sends=e2_termination.SENDS)
+    rmr = replace(rmr, bind=options.bind or rmr.bind, table_source=source, sends=e2_termination.SENDS | {INDICATION})
     async with Api() as api:
         await Service(api, config, rmr, sdl, options).run()
 
@@ -116,6 +116,7 @@ class Service:
         self._links.check_state(settings.controls.check_e2_state)
         if self._metrics.controller:
             self._metrics.controller.review_all()  # a quota may have been raised
+            self._metrics.controller.context.engine.review_all()
 
     def _node_source(self) -> NodeSource:
         controls = self._settings().controls
@@ -143,13 +144,14 @@ class Service:
 
         async with AsyncExitStack() as term:
             http = await term.enter_async_context(HttpClient(connections_per_peer=100))
-            rtmgr = HttpRtmgr(http, settings.rtmgr.url, held)
+            rtmgr = HttpRtmgr(http, settings.rtmgr.url, held, lambda: self._settings().controls.route_timeout_ms / 1000)
             rmr = RmrEndpoint(self._rmr, on_frame, lambda kind, detail: problems.report(f"rmr_{kind}", detail))
             rmr.gate = held
-            termination = E2Termination(rmr, codec, lambda: engine.routing.call(rtmgr.request_routes))
+            termination = E2Termination(rmr, codec, lambda: engine.routing.turns.call(rtmgr.request_routes))
             engine: Engine = Engine(
                 termination, rtmgr, self._links, lambda: self._settings().tuning, self._metrics.observe
             )
+            engine.routing.static_receivers = lambda instance_id: rmr.table.static_targets(INDICATION, instance_id)
             callbacks = Callbacks(lambda: self._settings().controls.notify_hosts)
             term.push_async_callback(callbacks.close)
             notifier = XappNotifier(callbacks, rmr, codec, self._settings)

@@ -65,6 +65,9 @@ def _listed(value: Any) -> Any:
     return str(value).replace(",", " ").split() if isinstance(value, str | int) else value
 
 
+Hosts = Annotated[tuple[str, ...], BeforeValidator(_listed), AfterValidator(check_allow_list)]
+
+
 class Logger(Section):
     level: int | None = Field(None, gt=0, le=4)
 
@@ -89,9 +92,11 @@ class Controls(Section):
     e2mgr_url: Annotated[str, AfterValidator(_http_url)] = "http://service-ricplt-e2mgr-http:3800"
     route_table_source: Annotated[str, AfterValidator(_endpoint)] | None = None
     route_error_indications: bool = True
+    route_timeout_ms: Count = 5000
     route_calls_at_once: Count = 1
     route_sweep_interval_ms: Count = 30_000
-    notify_hosts: Annotated[tuple[str, ...], BeforeValidator(_listed), AfterValidator(check_allow_list)] = ()
+    unregistered_hosts: Hosts = ("submgr-collector.ricwatch",)
+    notify_hosts: Hosts = ()
     notify_gap_ms: int = Field(15, ge=0, le=10_000)
     notify_timeout_ms: Count = 5000
     max_items_per_xapp: int = Field(0, ge=0)
@@ -154,6 +159,7 @@ class Settings(Section):
             sweep_interval=controls.route_sweep_interval_ms / 1000,
             merge=controls.merge_subscriptions,
             route_error_indications=controls.route_error_indications,
+            unregistered_hosts=controls.unregistered_hosts,
         )
 
     @classmethod

@@ -81,6 +81,12 @@ class RouteTable:
             turn = self._turns[mtype, key] = self._turns.get((mtype, key), -1) + 1
         return [group[turn % len(group)] for group in groups]
 
+    def static_targets(self, mtype: int, subid: int) -> frozenset[str]:
+        """Every address to which the seed file may send such a message; none once a table has been pushed."""
+        entries = {} if self.pushed else self._entries.get(mtype, {})
+        targets = entries.get(subid) or entries.get(_ANY_SUBID) or ""
+        return frozenset(address for group in self._groups_of(targets) for address in group)
+
     def seed(self, text: str) -> None:
         """Load a file. It is complete in itself, and does not count as a pushed table."""
         pushed = self.pushed

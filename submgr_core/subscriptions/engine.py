@@ -1,10 +1,11 @@
 """Owners join subscriptions as members; the engine makes nodes and routes follow, and tells them what happened.
 
-An owner promises to call `want` only once its claim on the id is stored, and to keep `Member.recorded_on` true to its
-stored record. In return any kill is safe: `restore` rebuilds everything from those records.
+An owner promises to call `want` only once its claim on the id is stored, and to keep `Member.recorded_on` true to
+its stored record. In return any kill is safe: `restore` rebuilds everything from those records.
 """
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 from submgr_core import problems
@@ -24,6 +25,7 @@ from submgr_core.subscriptions.model import (
     Progress,
     Role,
     Running,
+    Stage,
     Subscription,
     Tuning,
     is_policy,
@@ -51,6 +53,7 @@ class Record:
     routes_settled: bool = True
     """No route call can be in doubt: the spec's endpoint has its route, unless the member failed."""
     grouped: bool = True
+    """False if rtmgr was known to have no group routes."""
     failure: Failure | None = None
     pending: bool = True
     requestor_id: int = REQUESTOR_ID
@@ -70,14 +73,14 @@ class Engine:
         self.subscriptions: dict[int, Subscription] = {}
         self.links = links
         self.procedures = Procedures(e2, tuning, observe)
-        self.routing = Routing(rtmgr, tuning)
-        self.sweep = Sweep(self.routing, self.subscriptions, self._hold, self._review, tuning)
+        self.routing = Routing(rtmgr, tuning, self._review)
+        self.sweep = Sweep(self.routing, self.subscriptions, self._hold, tuning)
         self.paused = False
-        """No further step is begun."""
+        """While this is true, no further step is begun."""
         self._tuning = tuning
         self._observe = observe
         self._by_node: dict[str, dict[int, Subscription]] = {}
-        self._reports: dict[tuple[str, int, str], Subscription] = {}
+        self._reports: dict[tuple[str, int, str], list[Subscription]] = {}
         self._work = WorkQueue(self._drive)
         self._ids: Ids | None = None
 
@@ -87,6 +90,11 @@ class Engine:
         self.links.listeners.append(self._on_link)
         for sub in list(self.subscriptions.values()):
             self._relink(sub, OnNode.DOUBT)
+
+    def review_all(self) -> None:
+        """A setting has changed, such as the list of unregistered hosts that may get indications."""
+        for sub in list(self.subscriptions.values()):
+            self._review(sub, sub.members)
 
     def close(self) -> None:
         if self._ids:
@@ -100,8 +108,8 @@ class Engine:
     def reserve(self, node: str, function: int, spec: MemberSpec, changed: Callable[[], None]) -> Member | None:
         """Join an equal report, or take a new id. With no id left: None, and `changed` is called when there is one."""
         assert self._ids, "ids are handed out only after start()"
-        sub = self._reports.get((node, function, spec.digest)) if self._tuning().merge else None
-        if sub is None or not any(one.role is not Role.LEAVING and not one.failure for one in sub.members):
+        sub = self._equal_report(node, function, spec)
+        if sub is None:
             instance_id = self._ids.take(changed)
             if instance_id is None:
                 return None
@@ -110,6 +118,11 @@ class Engine:
                 sub.requestor_id = unique_requestor_id(instance_id)
         sub.members.append(member := Member(sub, spec, changed))
         return member
+
+    def superseded(self, member: Member) -> bool:
+        """The member's report failed, and an equal one has another id. A new attempt should join that one."""
+        sub = member.subscription
+        return member.failure is not None and self._equal_report(sub.node, sub.function, member.spec) not in (sub, None)
 
     def restore(self, record: Record, changed: Callable[[], None]) -> Member | None:
         """Take up a stored claim. None if the id has another meaning by now: whoever is restored first keeps it."""
@@ -124,11 +137,8 @@ class Engine:
             return None
         running = isinstance(record.on_node, Running)
         member = Member(sub, spec, changed, Role.WANTS if record.spec else Role.LEAVING, record.failure)
-        member.succeeded, member.pending, member.recorded_on = (
-            running,
-            record.pending,
-            record.connected_at if running else None,
-        )
+        member.succeeded, member.pending = running, record.pending
+        member.recorded_on = record.connected_at if running else None
         sub.members.append(member)
         sub.sent_before = max(sub.sent_before, record.sent_before or outcomes.sent_before(sub.link))
         if fresh or not self._ids:
@@ -147,49 +157,55 @@ class Engine:
             # A policy that the node runs already goes to it again only when an xApp sends it again.
             member.pending = spec.once or not member.succeeded
             member.role, member.failure = Role.WANTS, None
-            sub.routes.retry_at = 0.0
+            self.routing.hurry(sub)
             if not isinstance(sub.on_node, Running) and (spec.once or spec.digest != earlier.digest):
                 sub.send_at = 0.0
             if spec.digest != earlier.digest:
                 sub.failure, sub.second_try = None, False
-        self._review(sub)
+        self._review(sub, [member])
 
     def leave(self, member: Member) -> None:
         """The stored record no longer shows the member as established. Wait for `released`, then `drop` it."""
         member.role, member.recorded_on = Role.LEAVING, None
-        member.subscription.routes.retry_at = 0.0
-        self._review(member.subscription)
+        self.routing.hurry(member.subscription)
+        self._review(member.subscription, [member])
 
     def fail(self, member: Member, failure: Failure) -> None:
         if member.failure is None:
             member.failure = failure
-            self._review(member.subscription)
+            self._review(member.subscription, [member])
 
     def keep_reserved(self, member: Member, changed: Callable[[], None]) -> Member:
         """A leaving member that keeps the id reserved after `member` is dropped."""
         member.subscription.members.append(holder := Member(member.subscription, MemberSpec(), changed, Role.LEAVING))
+        member.subscription.unsettled[holder] = None
         return holder
 
     def drop(self, member: Member) -> None:
-        member.subscription.members.remove(member)
-        self._review(member.subscription)
+        sub = member.subscription
+        sub.members.remove(member)
+        sub.unsettled.pop(member, None)
+        member.role, member.holds_route = Role.LEAVING, False
+        self.routing.count(member)
+        self._review(sub, ())
 
     def set_recorded(self, member: Member, connected_at: int | None) -> None:
         if member.recorded_on != connected_at:
             member.recorded_on = connected_at
             if connected_at is None:
-                self._review(member.subscription)
+                self._review(member.subscription, [member])
 
     def release_route(self, member: Member) -> None:
         if member.holds_route:
             member.holds_route = False
-            self._review(member.subscription)
+            self._review(member.subscription, [member])
 
     def progress(self, member: Member) -> Progress:
-        return planner.progress(member, now(), self.routing.groups)
+        progress = planner.progress(member, now())
+        return self.routing.failure(member) or progress if progress is Stage.ROUTE else progress
 
     def released(self, member: Member) -> bool:
-        return not member.holds_route and planner.released(member.subscription, self.routing.groups)
+        return not member.holds_route and planner.released(member.subscription)
 
     def on_message(self, node: str, message: Answer | DeleteRequired | Unreadable) -> None:
         if not isinstance(message, DeleteRequired):
@@ -204,14 +220,21 @@ class Engine:
             elif isinstance(sub.on_node, Running) or self.procedures.just_accepted(sub):
                 self.procedures.interrupt(sub)
                 outcomes.delete_required(sub, entry.cause, now())
-                self._review(sub)
+                self._review(sub, sub.members)
+
+    def _equal_report(self, node: str, function: int, spec: MemberSpec) -> Subscription | None:
+        """The subscription to join. One that the node refused counts as long as a member would ask for it again."""
+        if spec.registered and not self._tuning().merge:  # A watcher exists to see what another xApp is sent.
+            return None
+        equal = self._reports.get((node, function, spec.digest), ())
+        return next(itertools.chain(filter(planner.in_use, equal), filter(planner.may_be_retried, equal)), None)
 
     def _add(self, instance_id: int, node: str, function: int, digest: str) -> Subscription:
         sub = self._hold(instance_id)
         sub.node, sub.function, sub.digest, sub.link = node, function, digest, self.links.link(node)
         self._by_node.setdefault(node, {})[instance_id] = sub
         if is_report(digest):
-            self._reports[node, function, digest] = sub
+            self._reports.setdefault((node, function, digest), []).append(sub)
         return sub
 
     def _hold(self, instance_id: int) -> Subscription:
@@ -226,25 +249,22 @@ class Engine:
             del self._by_node[sub.node][sub.id]
             if not self._by_node[sub.node]:
                 del self._by_node[sub.node]
-        if self._reports.get((sub.node, sub.function, sub.digest)) is sub:
-            del self._reports[sub.node, sub.function, sub.digest]
+        if sub in (equal := self._reports.get((sub.node, sub.function, sub.digest), [])):
+            equal.remove(sub)
+            if not equal:
+                del self._reports[sub.node, sub.function, sub.digest]
         self._ids.free(sub.id)
 
     def _believe(self, sub: Subscription, record: Record, member: Member) -> None:
         """Of the members' records, the one that saw it established on the latest connection knows best."""
-        routes, known = sub.routes, isinstance(sub.on_node, Running)
+        known = isinstance(sub.on_node, Running)
         if isinstance(record.on_node, Running) and (not known or record.connected_at > sub.link.connected_at):
             sub.on_node, sub.link = record.on_node, replace(sub.link, connected_at=record.connected_at, down=False)
             if is_policy(member.spec.digest) and not record.on_node.digest:
-                sub.send_at = now() + self._tuning().request_timeout  # let the answer to the last update pass
+                sub.send_at = now() + self._tuning().request_timeout  # The answer to the last update may still come.
         elif not known and record.on_node is not OnNode.NOTHING:
             sub.on_node, sub.link = OnNode.DOUBT, replace(sub.link, down=False)
-        if record.routes_settled and member.spec.endpoint and planner.keeps(member):
-            routes.entries |= {member.spec.endpoint}
-            routes.group = planner.wanted_group(sub, record.grouped)
-            routes.lines = frozenset([routes.group] if routes.group else ())
-        routes.exact &= record.routes_settled
-        routes.surveyed = routes.exact and not routes.entries
+        self.routing.assume(sub, member.spec if planner.keeps(member) else None, record.routes_settled, record.grouped)
 
     def _on_link(self, node: str) -> None:
         for sub in list(self._by_node.get(node, {}).values()):
@@ -253,28 +273,38 @@ class Engine:
     def _relink(self, sub: Subscription, unseen: OnNode) -> None:
         link = self.links.link(sub.node)
         if not link.connected_at and not link.ends(sub.link) and sub.link.connected_at:
-            link = replace(link, connected_at=sub.link.connected_at)  # knowing nothing about the node changes nothing
+            link = replace(link, connected_at=sub.link.connected_at)  # Unknown node state changes nothing.
         if link.ends(sub.link):
             self.procedures.interrupt(sub)
         outcomes.relink(sub, link, now(), unseen)
-        self._review(sub)
+        self._review(sub, sub.members)
 
     def _plan(self, sub: Subscription) -> planner.NodeStep | planner.RouteStep | float | None:
-        return None if self.paused else planner.next_step(sub, now(), self.routing.groups)
+        return None if self.paused else planner.next_step(sub, now())
 
-    def _review(self, sub: Subscription) -> None:
+    def _review(self, sub: Subscription, members: Iterable[Member]) -> None:
+        """Something has changed that concerns these members. The cost does not grow with the number of the others."""
         if self._ids and self.subscriptions.get(sub.id) is sub:
+            if self.routing.update(sub, members):
+                members = sub.members
             if not sub.busy and self._plan(sub) is not None:
                 sub.busy = True
                 self._work.poke(sub)
-            self._tell(sub)
+            self._tell(sub, members)
 
-    def _tell(self, sub: Subscription) -> None:
-        for member in sub.members:
-            if member.pending and member.role is Role.WANTS and isinstance(self.progress(member), Running):
-                member.pending, member.succeeded = False, True
+    def _tell(self, sub: Subscription, members: Iterable[Member]) -> None:
+        routes = sub.routes
+        state = (sub.busy, planner.released(sub), routes.receivers, routes.held.refused, routes.failure)
+        if state != sub.last_told:
+            sub.last_told, members = state, dict.fromkeys([*members, *sub.unsettled])
+        for member in members:
+            if member.role is Role.WANTS and isinstance(planner.progress(member, now()), Running):
+                member.pending, member.succeeded = False, member.succeeded or member.pending
+                sub.unsettled.pop(member, None)
+            else:
+                sub.unsettled[member] = None
             member.changed()
-        if not sub.members and not sub.busy and planner.released(sub, self.routing.groups):
+        if not sub.members and not sub.busy and planner.released(sub):
             self._forget(sub)
 
     async def _drive(self, sub: Subscription) -> float | None:
@@ -283,12 +313,12 @@ class Engine:
         sub.busy = True
         while isinstance(step := self._plan(sub), planner.NodeStep | planner.RouteStep):
             if isinstance(step, planner.NodeStep):
-                await self.procedures.run(sub, self._plan, self.routing.groups)
+                await self.procedures.run(sub, self._plan)
+                self._review(sub, sub.members)
             else:
                 started = now()
-                await self.routing.run(sub, step, lambda: self.sweep.survey(sub))
+                await self.routing.step(sub, self.sweep.survey)
                 self._observe("route", now() - started)
-            self._tell(sub)
         sub.busy = False
-        self._tell(sub)
+        self._tell(sub, ())
         return None if step is None else step - now()

@@ -5,14 +5,17 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, StrEnum, auto
+from typing import NamedTuple
 
 import orjson
 
 from submgr_core.e2ap import Action, ActionType, Cause, RefusedAction
+from submgr_core.subscriptions.route_diff import NOBODY, Endpoints, Held, Wanted
 
 REQUESTOR_ID = 123
 """Nodes and xApps know a subscription under this requestor id, as with the Go Subscription Manager."""
 MAX_INSTANCE_ID = 65534
+_NO_ROUTES, _NOTHING_HELD = Wanted(), Held()
 
 
 def unique_requestor_id(instance_id: int) -> int:
@@ -36,6 +39,7 @@ class Tuning:
     sweep_interval: float = 30.0
     merge: bool = True
     route_error_indications: bool = True
+    unregistered_hosts: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,6 +110,7 @@ class Reason(StrEnum):
     NO_FREE_ID = "NoFreeInstanceId"
     QUOTA = "QuotaExceeded"
     ROUTE_REFUSED = "RouteRefused"
+    ROUTE_NOT_ALLOWED = "RouteNotAllowed"
     RTMGR_UNREACHABLE = "RtmgrUnreachable"
     ROUTE_TIMEOUT = "RouteTimeout"
     E2_UNREACHABLE = "E2TerminationUnreachable"
@@ -155,6 +160,8 @@ Progress = Running | Failure | Stage
 
 @dataclass(frozen=True, slots=True)
 class MemberSpec:
+    """What one item asks for."""
+
     digest: str = ""
     content: Content | None = None
     """None when only the digest is known: the subscription can be kept, but not sent."""
@@ -164,6 +171,8 @@ class MemberSpec:
     sends: int | None = None
     once: bool = False
     """The first failure is final."""
+    registered: bool = True
+    """False for an xApp that rtmgr is not expected to know, such as `submgr watch`."""
 
 
 class Role(Enum):
@@ -171,6 +180,15 @@ class Role(Enum):
     """The id is reserved but the claim is not stored, so nothing is done for this member yet."""
     WANTS = auto()
     LEAVING = auto()
+
+
+class Need(NamedTuple):
+    """The route that a member needs."""
+
+    endpoint: str
+    by_line_alone: bool
+    lingering: bool
+    """The route is kept if it is there, but not added."""
 
 
 @dataclass(eq=False, slots=True)
@@ -191,28 +209,36 @@ class Member:
     """If the stored record may show this member as established: the `connected_at` of the connection that it names."""
     holds_route: bool = False
     """Keep the route after failing or leaving, because a reply is still to be sent."""
+    need: Need | None = None
+    """How the member is counted in `Routes.needs`."""
 
 
 @dataclass(slots=True)
 class Routes:
-    """What rtmgr holds for one id."""
+    """The routes of one id. Only `Routing` changes these fields."""
 
-    entries: frozenset[str] = frozenset()
-    """Known to be there."""
-    exact: bool = True
-    """No call is in doubt."""
-    residue: bool = False
-    """rtmgr may hide entries of xApps that it no longer knows; only replacing all entries removes them."""
-    lines: frozenset[str] = frozenset()
-    """Group routes that may be there."""
-    group: str = ""
-    """The group route known to be in force."""
+    needs: dict[Need, int] = field(default_factory=dict)
+    """How many members have each need, so that one member's change does not go through all the others."""
+    wanted: Wanted = _NO_ROUTES
+    held: Held = _NOTHING_HELD
     surveyed: bool = True
-    """False while the above is only what stored records imply."""
-    refused: frozenset[str] = frozenset()
+    """False while `held` is only what the stored records imply."""
+    changed_at: float = 0.0
+    """When the latest call ended. A table that was asked for earlier is out of date."""
+    receivers: Endpoints = NOBODY
+    leftovers: bool = False
+    lacks_line: bool = False
+    """A line is needed, and this rtmgr has none."""
+    unlisted: Endpoints = NOBODY
+    """The receivers that rtmgr leaves out of its table, although it accepts their entries."""
+    due_at: float | None = None
+    """When the next call is due, if there is one to make."""
     failure: Failure | None = None
     failures: int = 0
     retry_at: float = 0.0
+    refusals: int = 0
+    ask_again_at: float = 0.0
+    """When the xApps that rtmgr refused are tried again."""
 
 
 @dataclass(eq=False, slots=True)
@@ -226,6 +252,10 @@ class Subscription:
     """What it was created for; empty if only members that are leaving are known."""
     requestor_id: int = REQUESTOR_ID
     members: list[Member] = field(default_factory=list)
+    unsettled: dict[Member, None] = field(default_factory=dict)
+    """The members that are not simply running. The others need not hear of another member's coming or going."""
+    last_told: tuple[object, ...] = ()
+    """The state that the unsettled members were last told of."""
     on_node: Running | OnNode = OnNode.NOTHING
     routes: Routes = field(default_factory=Routes)
     failure: Failure | None = None

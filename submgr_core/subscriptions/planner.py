@@ -26,48 +26,30 @@ class NodeStep(Enum):
 
 
 class RouteStep(Enum):
-    SURVEY = auto()
-    ADD_GROUP = auto()
-    SET_ENTRIES = auto()
-    REMOVE_GROUP = auto()
+    CALL = auto()
+    """`route_diff` says which call."""
 
 
-def next_step(sub: Subscription, now: float, groups: bool) -> NodeStep | RouteStep | float | None:
-    """A step that is due, else the time when one will be, else None. `groups`: rtmgr has group routes."""
-    node, routes = node_step(sub, groups), route_step(sub, groups)
+def next_step(sub: Subscription, now: float) -> NodeStep | RouteStep | float | None:
+    """A step that is due, else the time when one will be, else None."""
+    node, routes_at = node_step(sub), sub.routes.due_at
     node_at = sub.send_at if node is NodeStep.SUBSCRIBE else sub.delete_at
     if node is NodeStep.DELETE and node_at <= now:
         return node
-    if routes and sub.routes.retry_at <= now:
-        return routes
-    if node and node_at <= now:
-        return node
-    return min((at for step, at in ((node, node_at), (routes, sub.routes.retry_at)) if step), default=None)
+    if routes_at is not None and routes_at <= now:
+        return RouteStep.CALL
+    if node is None:
+        return routes_at
+    return node if node_at <= now else min(node_at, node_at if routes_at is None else routes_at)
 
 
-def node_step(sub: Subscription, groups: bool) -> NodeStep | None:
+def node_step(sub: Subscription) -> NodeStep | None:
     if sub.on_node is OnNode.DOUBT or (sub.on_node is not OnNode.NOTHING and not kept(sub)):
         return None if _recorded(sub) else NodeStep.DELETE
-    asker = sender(sub, groups)
+    asker = sender(sub)
     if asker is None or not sub.link.up:
         return None
     return None if isinstance(sub.on_node, Running) and _runs(asker, sub.on_node) else NodeStep.SUBSCRIBE
-
-
-def route_step(sub: Subscription, groups: bool) -> RouteStep | None:
-    routes = sub.routes
-    if not _may_add_routes(sub) and sub.members and all(keeps(member) for member in sub.members):
-        return None  # routes outlast the loss of the node untouched
-    wanted, line = wanted_endpoints(sub), wanted_group(sub, groups)
-    if line and routes.group != line:
-        step = RouteStep.ADD_GROUP  # first, or the entries' push would cut off the members that are there
-    elif wanted != routes.entries or not routes.exact or (routes.residue and not wanted):
-        step = RouteStep.SET_ENTRIES
-    elif routes.lines - {line}:
-        step = RouteStep.REMOVE_GROUP
-    else:
-        return None
-    return step if routes.surveyed else RouteStep.SURVEY
 
 
 def keeps(member: Member) -> bool:
@@ -81,48 +63,50 @@ def kept(sub: Subscription) -> bool:
     return any(keeps(member) for member in sub.members)
 
 
+def in_use(sub: Subscription) -> bool:
+    return any(member.role is not Role.LEAVING and not member.failure for member in sub.members)
+
+
+def may_be_retried(sub: Subscription) -> bool:
+    """A declared item keeps its id after a refusal, and asks again when it is edited or the node reconnects."""
+    return any(member.role is Role.WANTS and not member.spec.once for member in sub.members)
+
+
+def waits(member: Member) -> bool:
+    """An outcome of the subscription would be this member's too."""
+    return member.role is Role.WANTS and member.failure is None
+
+
 def waiting(sub: Subscription) -> list[Member]:
-    """The members that an outcome would be for."""
-    return [member for member in sub.members if member.role is Role.WANTS and member.failure is None]
+    return list(filter(waits, sub.members))
 
 
-def sender(sub: Subscription, groups: bool) -> Member | None:
+def sender(sub: Subscription) -> Member | None:
     """The member whose content and timers a request goes out with."""
-    return next((member for member in waiting(sub) if member.spec.content and routed(member, groups)), None)
+    return next((member for member in sub.members if waits(member) and member.spec.content and routed(member)), None)
 
 
-def wanted_endpoints(sub: Subscription) -> frozenset[str]:
-    present, may_add = sub.routes.entries, _may_add_routes(sub)
-    return frozenset(
-        endpoint
-        for member in sub.members
-        if (endpoint := member.spec.endpoint)
-        and ((keeps(member) and may_add) or ((keeps(member) or member.holds_route) and endpoint in present))
-    )
+def routed(member: Member) -> bool:
+    return not member.spec.endpoint or member.spec.endpoint in member.subscription.routes.receivers
 
 
-def wanted_group(sub: Subscription, groups: bool) -> str:
-    """RMR honours only the last line for an id, so several receivers need one line that names them all."""
-    receivers = wanted_endpoints(sub) - (sub.routes.refused - sub.routes.entries)
-    return ";".join(sorted(receivers)) if groups and len(receivers) > 1 else ""
+def may_add_routes(sub: Subscription) -> bool:
+    return sub.link.up or isinstance(sub.on_node, Running)
 
 
-def routed(member: Member, groups: bool) -> bool:
-    endpoint, routes = member.spec.endpoint, member.subscription.routes
-    if not endpoint or endpoint not in routes.entries:
-        return not endpoint
-    return endpoint in routes.group.split(";") if routes.group else len(routes.entries) == 1 or not groups
+def routes_rest(sub: Subscription) -> bool:
+    """Routes outlast the loss of the node untouched, as long as every member stays."""
+    return not may_add_routes(sub) and bool(sub.members) and all(map(keeps, sub.members))
 
 
-def progress(member: Member, now: float, groups: bool) -> Progress:
+def progress(member: Member, now: float) -> Progress:
     sub = member.subscription
     if member.failure:
         return member.failure
-    if not _may_add_routes(sub):
+    if not may_add_routes(sub):
         return Stage.NODE
-    if not routed(member, groups):
-        anothers = sub.routes.refused and member.spec.endpoint not in sub.routes.refused
-        return Stage.ROUTE if anothers else sub.routes.failure or Stage.ROUTE
+    if not routed(member):
+        return Stage.ROUTE
     if isinstance(sub.on_node, Running) and _runs(member, sub.on_node):
         return sub.on_node
     if not sub.link.up:
@@ -135,25 +119,14 @@ def node_released(sub: Subscription) -> bool:
     return sub.on_node is OnNode.NOTHING or kept(sub)
 
 
-def released(sub: Subscription, groups: bool) -> bool:
+def released(sub: Subscription) -> bool:
     """Nothing is left to undo for the members that failed or are leaving."""
-    routes, wanted = sub.routes, wanted_endpoints(sub)
-    return (
-        node_released(sub)
-        and routes.exact
-        and routes.entries <= wanted
-        and routes.lines <= {wanted_group(sub, groups)}
-        and (bool(wanted) or not routes.residue)
-    )
+    return not sub.routes.leftovers and node_released(sub)
 
 
 def _runs(member: Member, running: Running) -> bool:
     """Each request for a policy goes to the node, changed or not."""
     return running.digest == member.spec.digest and not (member.pending and is_policy(running.digest))
-
-
-def _may_add_routes(sub: Subscription) -> bool:
-    return sub.link.up or isinstance(sub.on_node, Running)
 
 
 def _recorded(sub: Subscription) -> bool:

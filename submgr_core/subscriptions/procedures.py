@@ -78,7 +78,7 @@ class Procedures:
     def queued(self) -> int:
         return sum(map(len, self._queues.values()))
 
-    async def run(self, sub: Subscription, plan: Callable[[Subscription], object], groups: bool) -> None:
+    async def run(self, sub: Subscription, plan: Callable[[Subscription], object]) -> None:
         """Wait for the node's turn, then do what `plan` says is due by then."""
         turn = _Turn(sub, self._queues[sub.node], now())
         # A request that was refused as a duplicate may have overtaken the delete of what it replaces.
@@ -95,7 +95,7 @@ class Procedures:
                 await self._delete(turn)
             elif step is planner.NodeStep.SUBSCRIBE:
                 self._observe("queue", now() - turn.queued_at)
-                await self._subscribe(turn, groups)
+                await self._subscribe(turn)
 
     def on_answer(self, node: str, answer: Answer | Unreadable) -> None:
         queue = self._queues.get(node)
@@ -119,9 +119,9 @@ class Procedures:
             exchange.interrupted = True
             exchange.ended.set()
 
-    async def _subscribe(self, turn: _Turn, groups: bool) -> None:
+    async def _subscribe(self, turn: _Turn) -> None:
         sub, tuning, started = turn.sub, self._tuning(), now()
-        asker, before = planner.sender(sub, groups), sub.on_node
+        asker, before = planner.sender(sub), sub.on_node
         assert asker and asker.spec.content
         spec, content = asker.spec, asker.spec.content
         request = SubscriptionRequest(sub.requestor_id, sub.id, sub.function, content.trigger, content.actions)

@@ -1,4 +1,4 @@
-"""Comparing rtmgr's table with what we believe, so that lost routes are repaired and stray ones removed."""
+"""Reading rtmgr's table and reporting it to `Routing`, which then repairs lost routes and removes stray ones."""
 
 import asyncio
 import contextlib
@@ -11,25 +11,22 @@ from submgr_core.subscriptions.routing import Routing
 from submgr_core.work import now
 
 _SOON = 2.0
-_SURVEY_ATTEMPTS = 3
 _FUTILE_SECONDS = 600.0
 
 
 class Sweep:
-    """`hold(id)` gives the subscription with that id, or an empty one; `review` hands it to the planner."""
+    """`hold(id)` gives the subscription with that id, or an empty one that keeps the id from being handed out."""
 
     def __init__(
         self,
         routing: Routing,
         subscriptions: Mapping[int, Subscription],
         hold: Callable[[int], Subscription],
-        review: Callable[[Subscription], None],
         tuning: Callable[[], Tuning],
     ) -> None:
         self._routing = routing
         self._subscriptions = subscriptions
         self._hold = hold
-        self._review = review
         self._tuning = tuning
         self._one_at_a_time = asyncio.Lock()
         self._failed: tuple[float, RtmgrError] | None = None
@@ -44,7 +41,8 @@ class Sweep:
     async def run(self, own_address: str) -> None:
         while True:
             try:
-                listing, again_soon = await self._sweep()
+                async with self._one_at_a_time:
+                    listing, again_soon = await self._compare()
                 await self._route_error_indications(listing, own_address)
             except RtmgrError as error:
                 problems.report("rtmgr", str(error))
@@ -53,14 +51,12 @@ class Sweep:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(0 if again_soon else self._tuning().sweep_interval - _SOON):
                     await self._hurry.wait()
-                await asyncio.sleep(_SOON)  # rtmgr is still loading what it asked us for
+                await asyncio.sleep(_SOON)  # A restarted rtmgr is still loading the list that it asked us for.
             self._hurry.clear()
 
     async def survey(self, sub: Subscription) -> None:
         """Return once `sub` has been compared. All who wait share one listing, and its failure."""
         asked_at = now()
-        # An rtmgr that never manages a listing may still take our calls. A later sweep finds what that leaves.
-        sub.routes.surveyed |= sub.routes.failures >= _SURVEY_ATTEMPTS
         async with self._one_at_a_time:
             if sub.routes.surveyed:
                 return
@@ -68,37 +64,33 @@ class Sweep:
                 raise self._failed[1]
             await self._compare()
 
-    async def _sweep(self) -> tuple[Listing | None, bool]:
-        async with self._one_at_a_time:
-            return await self._compare()
-
     async def _compare(self) -> tuple[Listing | None, bool]:
-        """The listing, and whether anything differed."""
-        self._routing.touched.clear()
+        """The listing, unless rtmgr has none, and whether anything differed."""
+        routing, asked_at = self._routing, now()
         try:
-            listing = await self._routing.call(self._routing.rtmgr.listing)
+            listing = await routing.turns.call(routing.rtmgr.listing)
         except Unsupported:
-            for one in self._subscriptions.values():
-                one.routes.surveyed = True
+            routing.do_without_table(self._subscriptions.values())
             return None, False
         except RtmgrError as error:
             self._failed = (now(), error)
             raise
-        moving = self._routing.touched | self._routing.changing
         earlier, self._repaired, differed = self._repaired, {}, False
-        for instance_id in (self._subscriptions.keys() | listing.indications.keys()) - moving:
+        for instance_id in self._subscriptions.keys() | listing.indications.keys():
             targets, sub = listing.indications.get(instance_id, []), self._subscriptions.get(instance_id)
-            if not 1 <= instance_id <= MAX_INSTANCE_ID or (sub and _agrees(sub, targets)):
+            if not 1 <= instance_id <= MAX_INSTANCE_ID:
+                continue
+            if sub and (sub.routes.changed_at >= asked_at or routing.confirm(sub, targets)):
                 continue
             # rtmgr never lists the entries of an xApp that declares no messages; repairing those again is futile.
             seen, at = earlier.get(instance_id, (None, 0.0))
-            if seen == targets and now() - at < _FUTILE_SECONDS and not (sub and not sub.routes.surveyed):
+            if seen == targets and now() - at < _FUTILE_SECONDS and (sub is None or sub.routes.surveyed):
                 self._repaired[instance_id] = (targets, at)
-                continue
-            self._repaired[instance_id], differed = (targets, now()), True
-            sub = self._hold(instance_id)
-            _adopt(sub, targets)
-            self._review(sub)
+                if sub:
+                    routing.repair_was_futile(sub, targets)
+            else:
+                self._repaired[instance_id], differed = (targets, now()), True
+                routing.adopt(self._hold(instance_id), targets)
         return listing, differed
 
     async def _route_error_indications(self, listing: Listing | None, own_address: str) -> None:
@@ -108,31 +100,6 @@ class Sweep:
         with contextlib.suppress(Unsupported):
             if wanted and targets[-1:] != [own_address] and (listing or not self._error_route_tried):
                 self._error_route_tried = True
-                await self._routing.call(rtmgr.add_line, ERROR_INDICATION, 0, own_address)
+                await self._routing.turns.call(rtmgr.add_line, ERROR_INDICATION, 0, own_address)
             elif not wanted and own_address in targets:
-                await self._routing.call(rtmgr.remove_line, ERROR_INDICATION, 0, own_address)
-
-
-def _split(targets: list[str]) -> tuple[frozenset[str], list[str]]:
-    return frozenset(one for one in targets if ";" not in one), [one for one in targets if ";" in one]
-
-
-def _agrees(sub: Subscription, targets: list[str]) -> bool:
-    routes, (entries, lines) = sub.routes, _split(targets)
-    if not routes.exact and routes.surveyed:
-        return not set(lines) - routes.lines  # the entries are about to be replaced anyway
-    agrees = routes.exact and (entries, frozenset(lines), "".join(lines[-1:])) == (
-        routes.entries,
-        routes.lines,
-        routes.group,
-    )
-    routes.surveyed |= agrees
-    return agrees
-
-
-def _adopt(sub: Subscription, targets: list[str]) -> None:
-    routes, (entries, lines) = sub.routes, _split(targets)
-    routes.residue |= not routes.exact or bool(routes.entries - entries)
-    routes.entries, routes.lines, routes.group = entries, frozenset(lines), "".join(lines[-1:])
-    routes.exact = routes.surveyed = True
-    routes.retry_at = 0.0
+                await self._routing.turns.call(rtmgr.remove_line, ERROR_INDICATION, 0, own_address)

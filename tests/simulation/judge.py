@@ -1,13 +1,15 @@
-"""What must hold at every step, and once the faults have stopped."""
+"""What must hold at every step, while lasting faults remain, and once all is well."""
 
+import contextlib
 import json
+from collections import Counter
 
 from submgr_core.e2ap import DeleteRequest
 from submgr_core.rtmgr import INDICATION
 from submgr_core.subscriptions.model import Running
 from submgr_operator.subscriptions.annotations import CLAIM, FINALIZER, REQUEST
 from submgr_operator.subscriptions.desired import Desired
-from tests.simulation.ran import UNSUPPORTED
+from tests.simulation.routes import STRAY, WATCHER
 
 
 def claim_of(obj):
@@ -55,23 +57,46 @@ class Judge:
                         f"write ahead: id {request.instance_id} was deleted while {key} shows it as established"
                     )
 
+    @contextlib.contextmanager
+    def no_one_is_cut_off(self):
+        """Whatever the other members do, no route call takes the indications away from an established member."""
+        routes = self.world.routes
+        before = {id: routes.receivers(id) for node in self.world.nodes for id in node.running}
+        yield
+        for id, receivers in before.items():
+            for endpoint in receivers - routes.receivers(id):
+                routable = endpoint == WATCHER or (id, endpoint) in routes.accepted
+                if routable and (INDICATION, id, STRAY) not in routes.lines and self._established(id, endpoint):
+                    self.world.wrong(f"cut off: {endpoint} no longer gets the indications of id {id}")
+
+    def _established(self, instance_id, endpoint):
+        """Does a record that is up to date, and that no one has withdrawn, show that the xApp is being served?"""
+        node = next(node for node in self.world.nodes if instance_id in node.running)
+        served = {"state": "Active", "instanceId": instance_id, "connection": str(node.state.stamp), "reason": None}
+        return instance_id not in node.required and any(
+            served == {name: item.get(name) for name in served}
+            for key, obj in self.world.records.resources.items()
+            if key not in self.withdrawn
+            and obj["status"]["observedGeneration"] == obj["metadata"]["generation"]
+            and Desired.parse(obj["spec"]).endpoint == endpoint
+            and "deleters" not in obj["metadata"].get("annotations", {}).get(REQUEST, "")
+            for item in obj["status"].get("items", ())
+        )
+
     def differences(self):
         """How nodes, routes and records differ from what is wanted."""
-        world, wanted, routes, found = self.world, {}, {}, []
+        world, wanted, blocked, routes, found = self.world, {}, {}, {}, []
         for key, obj in world.records.resources.items():
-            found += [f"{key}: {what}" for what in self._wanted_by(key, obj, wanted, routes)]
+            found += [f"{key}: {what}" for what in self._wanted_by(key, obj, wanted, blocked, routes)]
         running = {(node.name, id): request for node in world.nodes for id, request in node.running.items()}
-        found += [f"leaked: {where}" for where in running.keys() - wanted.keys()]
+        found += [f"leaked: {where}" for where in running.keys() - wanted.keys() - blocked.keys()]
         found += [f"lost: {where}" for where in wanted.keys() - running.keys()]
         for where in wanted.keys() & running.keys():
             if wanted[where] not in (None, running[where].actions):
                 found.append(f"wrong content: {where}")
-        groups = sorted((INDICATION, id, ";".join(sorted(to))) for id, to in routes.items() if len(to) > 1)
-        if (world.routes.entries, sorted(line for line in world.routes.lines if line[0] == INDICATION)) != (
-            routes,
-            groups,
-        ):
-            found.append(f"routes: {world.routes.entries} and {world.routes.lines} instead of {routes}")
+        reports = Counter((node, one.actions) for (node, _), one in running.items() if one.actions[0].type == "report")
+        found += [f"not merged: {count} copies of {report}" for report, count in reports.items() if count > 1]
+        found += self._wrong_routes(routes, {id: endpoints for (_, id), endpoints in blocked.items()})
         if held := world.process.engine.subscriptions.keys() - {
             entry["id"] for obj in world.records.resources.values() for entry in claim_of(obj).get("entries", ())
         }:
@@ -80,7 +105,22 @@ class Judge:
         excused = self.withdrawn | (self.deaf - world.records.resources.keys())
         return found + [f"no outcome: {one}" for one in self.owed if one[0] not in excused]
 
-    def _wanted_by(self, key, obj, wanted, routes):
+    def _wrong_routes(self, wanted, blocked):
+        """`blocked` has, by id, the xApps that a lasting fault holds up. They may get indications, but need not."""
+        routes = self.world.routes
+        lines = [line for line in routes.lines if line[0] == INDICATION]
+        for id in {*wanted, *routes.entries, *(line[1] for line in lines)}:
+            must, may, receivers = wanted.get(id, set()), blocked.get(id, set()), routes.receivers(id)
+            if not must <= receivers <= must | may:
+                yield f"receivers: {receivers} get the indications of id {id} instead of {must}"
+            entries, targets = routes.entries.get(id, set()), [line[2] for line in lines if line[1] == id]
+            hidden = entries - routes.known - {WATCHER}
+            needs_line = len(must) > 1 or WATCHER in must
+            line = ";".join(sorted(must)) if len(must) > 1 else f"{WATCHER},{WATCHER}"
+            if not may and (entries - hidden, targets) != (must - {WATCHER}, [line] if needs_line else []):
+                yield f"routes: id {id} has the entries {entries} and the lines {targets} instead of {must}"
+
+    def _wanted_by(self, key, obj, wanted, blocked, routes):
         metadata, spec, status = obj["metadata"], obj["spec"], obj["status"]
         desired, items = Desired.parse(spec), {item["id"]: item for item in status.get("items", ())}
         if "deletionTimestamp" in metadata or status["observedGeneration"] != metadata["generation"]:
@@ -92,8 +132,14 @@ class Judge:
         asked = json.loads(metadata["annotations"].get(REQUEST, "{}")).get("resource") == "/".join(key)
         node = next(node for node in self.world.nodes if node.name == spec["node"])
         for item in desired.items:
-            seen, unsupported = items[item.id], item.content.actions[0].definition == UNSUPPORTED
+            seen, unsupported = items[item.id], item.content.actions[0].definition in node.refuses
             excused = asked or unsupported
+            unknown_xapp = desired.endpoint not in {*self.world.routes.known, WATCHER, ""}
+            if (unknown_xapp and seen.get("reason") == "RouteRefused" and not seen.get("final")) or (
+                node in self.world.rnib.lost and seen.get("reason") == "WaitingForNode"
+            ):
+                blocked.setdefault((node.name, seen["instanceId"]), set()).update({desired.endpoint} - {""})
+                continue
             if seen["state"] in ("Pending", "Deleting") and not (
                 seen.get("reason") == "NoFreeInstanceId" and self._pool_empty()
             ):

@@ -5,6 +5,7 @@ import contextlib
 from types import SimpleNamespace
 
 from submgr_core.e2ap import Codec
+from submgr_core.nodes.known import KnownNodes
 from submgr_core.subscriptions.engine import Engine
 from submgr_core.subscriptions.links import Links
 from submgr_operator.facade.legacy import LegacyApi
@@ -26,6 +27,7 @@ class Process:
     def __init__(self, world):
         self.world, self.serving, self.dead = world, False, False
         self.links, api = Links(), RecordsPort(world, self)
+        self.known_nodes = KnownNodes(self.links.on_node, self.links.on_removed)
         self._informer = Informer(api, KIND, Stored.parse)
         store = KubeStore(api, self._informer, SimpleNamespace(warn=lambda *_: None), "ricplt")
         self.engine = Engine(E2Port(world, self), RtmgrPort(world, self), self.links, lambda: world.settings.tuning)
@@ -38,9 +40,9 @@ class Process:
         self._informer.listeners.append(self.controller.on_change)
         world.records.watcher = self._watch
         if world.fault("refusal"):  # Redis is away for a while
-            world.later(3, self._read_nodes)
+            world.later(3, world.rnib.read_all)
         else:
-            self._read_nodes()
+            world.later(0, world.rnib.read_all)
         self.run(self._serve())
 
     def run(self, job):
@@ -81,10 +83,6 @@ class Process:
                 await self.controller.start()
                 self.serving = True
         await self.engine.sweep.run("submgr:4560")
-
-    def _read_nodes(self):
-        for node in self.world.nodes if not self.dead else ():
-            self.links.on_node(node.state)
 
     def _watch(self, event):
         now = asyncio.get_running_loop().time()

@@ -39,9 +39,12 @@ class SimulatedNode:
         self.world, self.name = world, name
         self.state = Node(name, Connection.CONNECTED, stamp=1)
         self.running = {}
+        self.required = set()
         self.make = world.random.choice([Make.STANDARD, *Make])
         self.names_duplicates = world.random.random() < 0.7
         self._upgraded = False
+        self.refuses = {UNSUPPORTED, *world.random.choice([(), (), [b"\x02"]])}
+        """Some nodes refuse a second definition until they next connect."""
         self._last, self._drops = {}, 0
 
     async def end_what_would_never_settle(self):
@@ -81,6 +84,7 @@ class SimulatedNode:
         if self.running:
             instance_id = self.world.random.choice(sorted(self.running))
             cause = e2ap.Cause.parse(self.world.random.choice(["misc/om-intervention", "misc/hardware-failure"]))
+            self.required.add(instance_id)
             required = e2ap.RequiredDelete(self.running[instance_id].requestor_id, instance_id, 2, cause)
             self._answer(instance_id, e2ap.DeleteRequired((required,)))
 
@@ -103,9 +107,10 @@ class SimulatedNode:
 
     def _become(self, connection, lag):
         self.running.clear()
+        self.refuses = {UNSUPPORTED}
         self.state = Node(self.name, connection, max(time.time_ns(), self.state.stamp + 1))
         self.world.note("node", self.name, connection)
-        self.world.later(lag, lambda: self.world.process and self.world.process.links.on_node(self.state))
+        self.world.rnib.write(self.state, lag)
 
     def _carry(self, lane, latest, copies, deliver, *arguments):
         world, now = self.world, asyncio.get_running_loop().time()
@@ -157,7 +162,7 @@ class SimulatedNode:
             self.world.wrong(f"mixed up: id {request.instance_id} shares a requestor id that should be unique")
         if held and not update and self.make is Make.STANDARD:
             cause = "ricRequest/duplicate-action" if self.names_duplicates else "misc/unspecified"
-        elif request.actions[0].definition == UNSUPPORTED and self.make is not Make.E2SIM and not self._upgraded:
+        elif request.actions[0].definition in self.refuses and self.make is not Make.E2SIM and not self._upgraded:
             cause = str(OVERLOAD) if self.make is Make.SRSRAN else "ricRequest/action-not-supported"
         elif self.world.fault("refusal"):
             if self.make is Make.SRSRAN and not update:

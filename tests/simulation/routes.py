@@ -1,8 +1,13 @@
-"""A Routing Manager that forgets, refuses, and times out after a call has taken effect."""
+"""A Routing Manager that forgets, refuses, and times out after a call has taken effect; and where its pushes make
+E2 Termination send indications."""
 
 import asyncio
 
 from submgr_core.rtmgr import INDICATION, Listing, NoAnswer, Refused, RtmgrError, Unreachable
+
+STRAY = "a:4560;gone:4560"
+WATCHER = "watcher:4560"
+"""Never registered with rtmgr, but on the allow-list."""
 
 
 class Routes:
@@ -10,30 +15,70 @@ class Routes:
         self.known = set(xapps)
         self.entries = {}
         self.lines = []
+        self.accepted = set()
+        """The pairs of id and xApp that rtmgr has accepted, and has had no reason of its own to drop since."""
+        self._added = {}
+        """Adding an entry pushes just that route, which overrides the id's others until the next full push."""
+        self._pushes = 0
+
+    def receivers(self, instance_id):
+        """RMR honours only the last route for an id. Lines come after entries, and entries in no fixed order."""
+        if instance_id in self._added:
+            return {self._added[instance_id]}
+        for message_type, line_id, target in reversed(self.lines):
+            if (message_type, line_id) == (INDICATION, instance_id):
+                return set(target.replace(",", ";").split(";"))
+        entries = sorted(self.entries.get(instance_id, set()) & self.known)
+        return {entries[self._pushes % len(entries)]} if entries else set()
+
+    def toggle_registration(self, endpoint):
+        self.known ^= {endpoint}
+        self.accepted = {pair for pair in self.accepted if pair[1] != endpoint}
+        self._push()
+
+    def restart(self, listed):
+        self.entries = {one["SubscriptionId"]: set(one["ClientEndpoint"]) for one in listed if one["ClientEndpoint"]}
+        self.accepted = set()
+        self._push()
 
     def add(self, instance_id, endpoint):
-        self.replace(instance_id, [endpoint], self.entries.get(instance_id, ()))
+        self._accept(instance_id, [endpoint])
+        self.entries.setdefault(instance_id, set()).add(endpoint)
+        self._added[instance_id] = endpoint
 
-    def replace(self, instance_id, endpoints, kept=()):
-        if not self.known.issuperset(endpoints):
-            raise Refused("unknown xApp")
-        self.entries[instance_id] = {*endpoints, *kept}
-        if not self.entries[instance_id]:
-            del self.entries[instance_id]
+    def replace(self, instance_id, endpoints):
+        self._accept(instance_id, endpoints)
+        self._set(instance_id, set(endpoints))
 
     def remove(self, instance_id, endpoint):
         if endpoint not in self.known or endpoint not in self.entries.get(instance_id, ()):
             raise Refused("no such entry")
-        self.replace(instance_id, (), self.entries[instance_id] - {endpoint})
+        self._set(instance_id, self.entries[instance_id] - {endpoint})
 
     def add_line(self, *line):
         self.remove_line(*line)
         self.lines.append(line)
+        self._push()
 
     def remove_line(self, *line):
-        if line in self.lines:  # the real one fills the gap with its last line
+        if line in self.lines:  # The real one fills the gap with its last line.
             self.lines[self.lines.index(line)] = self.lines[-1]
             self.lines.pop()
+            self._push()
+
+    def _accept(self, instance_id, endpoints):
+        if not self.known.issuperset(endpoints):
+            raise Refused("unknown xApp")
+        self.accepted |= {(instance_id, endpoint) for endpoint in endpoints}
+
+    def _set(self, instance_id, endpoints):
+        self.entries[instance_id] = endpoints
+        if not endpoints:
+            del self.entries[instance_id]
+        self._push()
+
+    def _push(self):
+        self._added, self._pushes = {}, self._pushes + 1
 
     def listing(self):
         listing = Listing()
@@ -62,7 +107,8 @@ class RtmgrPort:
             if world.fault("route"):
                 raise world.random.choice([Unreachable("connection refused"), RtmgrError("status 500")])
             world.note("route", name, *arguments, change=name != "listing")
-            result = getattr(world.routes, name)(*arguments)
+            with world.judge.no_one_is_cut_off():
+                result = getattr(world.routes, name)(*arguments)
             await self._process.step()
             if world.fault("route"):
                 await asyncio.sleep(2)

@@ -9,6 +9,7 @@ from submgr_operator.kube.api import key_of
 from submgr_operator.subscriptions.annotations import Request
 from submgr_operator.subscriptions.desired import Desired
 from tests.simulation.process import CODEC
+from tests.simulation.routes import STRAY, WATCHER
 
 XAPPS = ("a:4560", "b:4560", "c:4560")
 
@@ -17,6 +18,8 @@ class Users:
     def __init__(self, world):
         self.world, self.random, self.records = world, world.random, world.records
         self.requests = []
+        self.crowd = self.random.choice([None, None, None, "01", "02"])
+        """In some runs nearly everyone wants the report with this definition, so that members come and go."""
 
     def act(self):
         acts = {
@@ -32,8 +35,9 @@ class Users:
             self.force_delete: 0.5,
             self.restore_backup: 0.3,
             self.restart_rtmgr: 0.5,
-            self.toggle_registration: 1,
+            self.toggle_registration: 2 if self.crowd else 1,
             self.leave_stray_route: 0.3,
+            self.world.rnib.lose_data: 0.5,
             self.world.kill: 1.5,
             lambda: self.random.choice(self.world.nodes).drop(): 1,
             lambda: self.random.choice(self.world.nodes).repeat_setup(): 0.7,
@@ -45,6 +49,9 @@ class Users:
         key = ("xapps", self.random.choice("pqrs"))
         old, spec = self.records.resources.get(key), self._spec()
         spec["xapp"]["notify"] = {"host": "x", "port": 1}
+        spec["xapp"]["registered"] = self.random.random() > 0.15
+        if not spec["xapp"]["registered"]:
+            spec["xapp"] |= xapp_spec(WATCHER)
         if self.random.random() < 0.1:
             spec["onNodeLoss"] = "Delete"
         if old:
@@ -121,20 +128,19 @@ class Users:
 
     def restart_rtmgr(self):
         self.world.note("rtmgr restarts")
-        self.world.routes.entries = {}
-        if process := self._serving():
+        process = self._serving()
+        self.world.routes.restart(e2_subscriptions(process.engine) if process and self.random.random() < 0.5 else ())
+        if process:
             process.engine.sweep.rtmgr_restarted()
-            for one in e2_subscriptions(process.engine) if self.random.random() < 0.5 else ():
-                self.world.routes.replace(one["SubscriptionId"], (), one["ClientEndpoint"])
 
     def toggle_registration(self):
-        self.world.routes.known ^= {self.random.choice(XAPPS)}
+        self.world.routes.toggle_registration(self.random.choice(XAPPS))
         self.world.note("rtmgr knows", sorted(self.world.routes.known))
 
     def leave_stray_route(self):
         instance_id = self.random.randint(1, 8)
         self.world.note("stray", instance_id)
-        self.world.routes.add_line(INDICATION, instance_id, "a:4560;gone:4560")
+        self.world.routes.add_line(INDICATION, instance_id, STRAY)
         if process := self._serving():
             process.engine.sweep.rtmgr_restarted()
 
@@ -176,7 +182,7 @@ class Users:
 
     def _spec(self):
         choice = self.random.choice
-        return {
+        spec = {
             "node": choice([*self.world.nodes, self.world.nodes[0]]).name,
             "ranFunctionId": 2,
             "xapp": xapp_spec(choice(XAPPS)),
@@ -184,6 +190,10 @@ class Users:
             "route": self.random.random() < 0.9,
             "retries": choice([0, 1, 1, 2]),
         }
+        if self.crowd and self.random.random() < 0.9:
+            actions = [{"id": 1, "type": "report", "definition": {"hex": self.crowd}}]
+            spec |= {"node": self.world.nodes[0].name, "items": [{**self._item(1), "actions": actions}]}
+        return spec
 
     def _item(self, number):
         choice = self.random.choice

@@ -1,4 +1,4 @@
-"""One run: random acts under random faults, then calm, then the verdict."""
+"""One run: random acts under random faults, a verdict while the lasting faults remain, and one when all is well."""
 
 import asyncio
 import logging
@@ -14,6 +14,7 @@ from tests.simulation.judge import Judge
 from tests.simulation.process import Process
 from tests.simulation.ran import SimulatedNode
 from tests.simulation.records import Records
+from tests.simulation.rnib import Rnib
 from tests.simulation.routes import Routes
 from tests.simulation.users import XAPPS, Users
 
@@ -23,7 +24,9 @@ FAULTS = {"message": 0.2, "write": 0.15, "route": 0.2, "refusal": 0.1, "notifica
 
 @cache
 def settings(ids, width, keep):
-    return Settings(controls=Controls(maxInstanceId=ids, proceduresPerNode=width, keepOnNodeLoss=keep))
+    return Settings(
+        controls=Controls(maxInstanceId=ids, proceduresPerNode=width, keepOnNodeLoss=keep, unregisteredHosts="watcher")
+    )
 
 
 class World(logging.Handler):
@@ -35,6 +38,9 @@ class World(logging.Handler):
         self.settings = settings(choice([6, 12, 100]), choice([1, 1, 3]), choice([False, False, True]))
         self.records, self.routes, self.judge = Records(), Routes(XAPPS), Judge(self)
         self.nodes = [SimulatedNode(self, name) for name in ("gnb_a", "gnb_b")]
+        self.rnib = Rnib(self)
+        if self.random.random() < 0.3:
+            self.routes.toggle_registration(choice(XAPPS))
         self.process, self._protected = None, set()
 
     async def run(self):
@@ -44,15 +50,17 @@ class World(logging.Handler):
             await asyncio.sleep(self.random.expovariate(1 / pace))
             users.act()
         await asyncio.sleep(self.random.uniform(0, 5))
-        self.rates, self.routes.known = dict.fromkeys(FAULTS, 0), set(XAPPS)
+        self.rates = dict.fromkeys(FAULTS, 0)
         self.note("calm")
         await asyncio.gather(*(node.end_what_would_never_settle() for node in self.nodes))
-        for _ in range(40):
-            before = self.changes
-            await asyncio.sleep(15)
-            if self.changes == before and not self.judge.differences():
-                break
-        self.verdict += self.judge.differences()
+        if (unknown := set(XAPPS) - self.routes.known) or self.rnib.lost:
+            await self._judge_once_settled(at_rest=False)
+            self.note("every xApp registers, and every node without a record connects again")
+            for endpoint in sorted(unknown):
+                self.routes.toggle_registration(endpoint)
+            for node in self.rnib.lost:
+                node.repeat_setup()
+        await self._judge_once_settled(at_rest=True)
         before = self.changes
         self.kill()
         await asyncio.sleep(8)
@@ -60,6 +68,15 @@ class World(logging.Handler):
             self.wrong("a restart at rest caused a write, a message or a route change")
         self.process.die()
         await asyncio.sleep(1)
+
+    async def _judge_once_settled(self, at_rest):
+        """While an xApp is unknown to rtmgr the operator keeps asking, so it does not come to rest."""
+        for _ in range(40):
+            before = self.changes
+            await asyncio.sleep(15)
+            if (self.changes == before or not at_rest) and not self.judge.differences():
+                return
+        self.verdict += self.judge.differences()
 
     def kill(self):
         if self.process and not self.protected:

@@ -5,11 +5,11 @@ from datetime import UTC, datetime
 
 from submgr_core import e2sm, hosts
 from submgr_core.subscriptions.model import Reason, Stage
+from submgr_core.subscriptions.routing import NO_GROUP_ROUTES
 from submgr_operator.explain.lookup import Evidence, instance_ids, request_of
 from submgr_operator.kube.api import Json
 from submgr_operator.resources.e2_node import resource_name
 from submgr_operator.subscriptions.desired import Desired, InvalidSpec
-from submgr_operator.subscriptions.status import NO_GROUP_ROUTES
 from submgr_operator.subscriptions.store import Stored
 
 _LEASE_STALE_SECONDS = 60  # generous, since the clock of this machine may differ from the operator's

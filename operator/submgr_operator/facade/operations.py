@@ -196,7 +196,7 @@ def _e2_record(item: Item, slot: Slot) -> Json:
             "ActionAdmittedList": {"Items": [{"ActionId": action} for action in sub.on_node.admitted]},
             "ActionNotAdmittedList": {"Items": refused or None},
         }
-    endpoints = map(split, sorted(planner.wanted_endpoints(sub)))
+    endpoints = map(split, sorted(sub.routes.wanted.everyone))
     return {
         "ReqId": {"Id": item.event_id, "InstanceId": sub.id},
         "Meid": {"PlmnID": "", "EnbID": "", "RanName": sub.node},
@@ -207,7 +207,7 @@ def _e2_record(item: Item, slot: Slot) -> Json:
         "TheTrans": None,
         "OngoingReqCount": sum(member.pending for member in planner.waiting(sub)),
         "OngoingDelCount": sum(not planner.keeps(member) for member in sub.members),
-        "RMRRouteCreated": bool(sub.routes.entries),
+        "RMRRouteCreated": bool(sub.routes.held.entries or sub.routes.receivers),
         "PolicyUpdate": is_policy(item.digest) and slot.member.pending,
         "SubRespRcvd": answer is not None,
         **dict.fromkeys(("RetryFromXapp", "DeleteFromDb", "NoRespToXapp", "DoNotWaitSubResp"), False),

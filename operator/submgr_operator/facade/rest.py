@@ -47,8 +47,8 @@ def e2_subscriptions(engine: Engine) -> list[Json]:
     """rtmgr makes a route for each endpoint listed, and misreads an IPv6 one; the sweep repairs those."""
     listed = []
     for sub in engine.subscriptions.values():
-        if endpoints := {member.spec.endpoint for member in sub.members if planner.keeps(member)}:
-            routed = sorted(endpoint for endpoint in endpoints if endpoint.count(":") == 1)
+        if planner.kept(sub):
+            routed = sorted(endpoint for endpoint in engine.routing.entries(sub) if endpoint.count(":") == 1)
             listed.append(
                 {"ClientEndpoint": routed, "Meid": sub.node, "SubscriptionId": sub.id, "SubscriptionInstances": None}
             )

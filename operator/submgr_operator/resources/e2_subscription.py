@@ -124,6 +124,9 @@ class Xapp(Model):
     """The DNS name or IP address that indications go to, exactly as the xApp is registered with the RIC."""
     rmr_port: Port
     """The xApp's RMR data port, usually 4560."""
+    registered: bool | None = None
+    """False for a receiver that is not registered with the RIC as an xApp, such as `submgr watch`. It then gets only
+    indications, and its host must be on the operator's list `controls.unregisteredHosts`."""
     notify: Notify | None = None
     """Where to POST each item's outcome, at the path /ric/v1/subscriptions/response."""
 

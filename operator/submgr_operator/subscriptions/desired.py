@@ -36,6 +36,7 @@ class Desired:
     items: tuple[Item, ...]
     timeout: int | None
     sends: int | None
+    registered: bool
 
     @property
     def endpoint(self) -> str:
@@ -58,6 +59,7 @@ class Desired:
             items=items,
             timeout=parsed.timeout_seconds,
             sends=None if parsed.retries is None else parsed.retries + 1,
+            registered=parsed.xapp.registered is not False,
         )
 
 

@@ -73,7 +73,9 @@ class Holdings:
         return [one for one in self.members() if (one.role is Role.LEAVING or self._spent(one)) and not self._done(one)]
 
     def member_spec(self, desired: Desired, item: Item) -> MemberSpec:
-        return MemberSpec(item.digest, item.content, desired.endpoint, desired.timeout, desired.sends, self.once)
+        return MemberSpec(
+            item.digest, item.content, desired.endpoint, desired.timeout, desired.sends, self.once, desired.registered
+        )
 
     def plan(self, desired: Desired, generation: int, asked: Collection[int] = ()) -> Plan:
         """What the claim must become; `asked` are items that the xApp asks for again. Only reserves ids."""

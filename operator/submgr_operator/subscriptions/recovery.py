@@ -7,12 +7,12 @@ from typing import NamedTuple
 from submgr_core.e2ap import Cause, RefusedAction
 from submgr_core.subscriptions.engine import Record
 from submgr_core.subscriptions.model import Failure, Link, MemberSpec, OnNode, Reason, Running, Stage, is_policy
+from submgr_core.subscriptions.routing import NO_GROUP_ROUTES
 from submgr_operator.kube.api import Json
 from submgr_operator.subscriptions import annotations
 from submgr_operator.subscriptions.annotations import Claim, Entry
 from submgr_operator.subscriptions.desired import Desired
 from submgr_operator.subscriptions.holdings import Holdings, Slot
-from submgr_operator.subscriptions.status import NO_GROUP_ROUTES
 from submgr_operator.subscriptions.store import Stored
 
 

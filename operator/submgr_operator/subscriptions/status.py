@@ -13,7 +13,6 @@ from submgr_operator.subscriptions.desired import Desired
 from submgr_operator.subscriptions.holdings import Holdings, Slot
 from submgr_operator.subscriptions.outbox import Outbox
 
-NO_GROUP_ROUTES = "NoGroupRoutes"
 _ABOUT_THE_NODE = ("RanFunctionNotListed", "NotOffered")
 _REFUSALS_UNTIL_STALLED = 3
 _STAGES = {
@@ -159,12 +158,8 @@ def _about_the_answers(items: list[Json]) -> list[tuple[str, str]]:
 
 
 def _warnings(holdings: Holdings, desired: Desired | None, previous: Json) -> list[tuple[str, str]]:
-    found = []
-    if not holdings.engine.routing.groups and any(
-        len(one.subscription.routes.entries) > 1 for one in holdings.members()
-    ):
-        text = "the subscription is shared and the Routing Manager has no group routes: it feeds only one of the xApps"
-        found.append((NO_GROUP_ROUTES, text))
+    routing = holdings.engine.routing
+    found = [one for member in holdings.members() for one in routing.warnings(member, desired.xapp if desired else "")]
     if node := holdings.engine.links.nodes.get(holdings.node):
         return found + _about_the_node(node, holdings.function, desired)
     earlier = previous.get("warnings", ())
