@@ -72,6 +72,10 @@ spec:
                     maximum: 65535
                     minimum: 1
                     type: integer
+                  registered:
+                    type: boolean
+                    description: False for a receiver that is not registered with the RIC as an xApp, such as `submgr watch`.
+                      It then gets only indications, and its host must be on the operator's list `controls.unregisteredHosts`.
                   notify:
                     properties:
                       host:

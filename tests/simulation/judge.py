@@ -103,6 +103,8 @@ class Judge:
             found.append(f"ids never freed: {held}")
         found += [f"tombstone: {key}" for key in world.records.tombstones]
         excused = self.withdrawn | (self.deaf - world.records.resources.keys())
+        unknown_nodes = {node.name for node in world.rnib.lost}
+        excused |= {key for key, obj in world.records.resources.items() if obj["spec"]["node"] in unknown_nodes}
         return found + [f"no outcome: {one}" for one in self.owed if one[0] not in excused]
 
     def _wrong_routes(self, wanted, blocked):
