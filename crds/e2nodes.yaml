@@ -88,28 +88,97 @@ spec:
                       type: integer
                     serviceModel:
                       type: string
-                      description: 'The service model''s short name, if it has one: an E2SubscriptionSet''s serviceModel.'
+                      description: 'The service model''s short name, by the function''s definition or else its OID: an E2SubscriptionSet''s
+                        serviceModel.'
+                    looksLike:
+                      type: string
+                      description: FlexRIC, if the function has the marks of that agent, which OAI links. It aborts on some
+                        requests.
+                    triggers:
+                      items:
+                        properties:
+                          id:
+                            description: Its number.
+                            type: integer
+                          name:
+                            description: The node's name for it.
+                            type: string
+                        required:
+                        - id
+                        - name
+                        type: object
+                      type: array
+                      description: 'In RC: the event trigger styles that the function offers.'
                     styles:
                       items:
                         properties:
+                          type:
+                            type: string
+                            description: 'In RC: report, insert, policy or control. Every KPM style is a report.'
                           style:
-                            description: The report style's number.
+                            description: The style's number.
                             type: integer
                           name:
                             description: The node's name for it.
                             type: string
                           measurements:
-                            description: The measurements that the node offers in this style.
                             items:
                               type: string
                             type: array
+                            description: 'In KPM: the measurements that the node offers in this style.'
+                          measurementIds:
+                            items:
+                              properties:
+                                id:
+                                  description: Its number.
+                                  type: integer
+                                name:
+                                  description: The node's name for it.
+                                  type: string
+                              required:
+                              - id
+                              - name
+                              type: object
+                            type: array
+                            description: 'In KPM: those of them that the node also gives an id.'
+                          trigger:
+                            type: integer
+                            description: 'In RC: the event trigger style that goes with it.'
+                          action:
+                            properties:
+                              id:
+                                description: Its number.
+                                type: integer
+                              name:
+                                description: The node's name for it.
+                                type: string
+                            required:
+                            - id
+                            - name
+                            type: object
+                            description: 'In RC: the insert indication, policy action or control action. A style is listed
+                              once for each.'
+                          parameters:
+                            items:
+                              properties:
+                                id:
+                                  description: Its number.
+                                  type: integer
+                                name:
+                                  description: The node's name for it.
+                                  type: string
+                              required:
+                              - id
+                              - name
+                              type: object
+                            type: array
+                            description: 'In RC: the RAN parameters that it offers, with the nested ones.'
                         required:
                         - style
                         - name
-                        - measurements
                         type: object
                       type: array
-                      description: What the function can report, where its definition can be read.
+                      description: What the function can be asked for, where its definition can be read.
                     problem:
                       type: string
                       description: Why styles are missing. The function can be subscribed to all the same.

@@ -123,8 +123,12 @@ spec:
                           type: string
                           description: The encoded bytes as pairs of hex digits, in either case, with spaces between pairs
                             if you like. Put it in quotes.
+                        text:
+                          maxLength: 131072
+                          type: string
+                          description: Text that is sent as it stands, in UTF-8, for a service model in JSON such as E2SM-CCC.
                         kpm:
-                          description: The trigger in terms of kpm.
+                          description: The trigger in terms of E2SM-KPM.
                           properties:
                             reportingPeriodMs:
                               description: Milliseconds between two indications.
@@ -134,11 +138,189 @@ spec:
                           required:
                           - reportingPeriodMs
                           type: object
+                        rc:
+                          description: The trigger in terms of E2SM-RC.
+                          properties:
+                            messages:
+                              items:
+                                description: The node sends or receives a message.
+                                properties:
+                                  id:
+                                    maximum: 65535
+                                    minimum: 1
+                                    type: integer
+                                    description: Names the event in indications; by default its position, from 1.
+                                  orNext:
+                                    type: boolean
+                                    description: Join this event to the next by OR (true) or AND (false).
+                                  rrc:
+                                    description: An NR RRC message.
+                                    properties:
+                                      channel:
+                                        description: The message class.
+                                        enum:
+                                        - BCCH-BCH
+                                        - BCCH-DL-SCH
+                                        - DL-CCCH
+                                        - DL-DCCH
+                                        - PCCH
+                                        - UL-CCCH
+                                        - UL-CCCH1
+                                        - UL-DCCH
+                                        maxLength: 63
+                                        type: string
+                                      message:
+                                        description: Its number within the class. The standard counts from 0, and OAI from
+                                          1.
+                                        maximum: 65535
+                                        minimum: 0
+                                        type: integer
+                                    required:
+                                    - channel
+                                    - message
+                                    type: object
+                                  interface:
+                                    description: The messages of a network interface.
+                                    properties:
+                                      type:
+                                        description: The interface.
+                                        enum:
+                                        - ng
+                                        - xn
+                                        - f1
+                                        - e1
+                                        - s1
+                                        - x2
+                                        - w1
+                                        maxLength: 63
+                                        type: string
+                                      procedure:
+                                        maximum: 65535
+                                        minimum: 0
+                                        type: integer
+                                        description: Only this procedure code. Needs outcome.
+                                      outcome:
+                                        enum:
+                                        - initiating
+                                        - successful
+                                        - unsuccessful
+                                        type: string
+                                        description: Which message of the procedure.
+                                        maxLength: 63
+                                    required:
+                                    - type
+                                    type: object
+                                  direction:
+                                    enum:
+                                    - incoming
+                                    - outgoing
+                                    type: string
+                                    description: Only messages in this direction.
+                                    maxLength: 63
+                                type: object
+                                x-kubernetes-validations:
+                                - message: give exactly one of rrc and interface
+                                  rule: '(has(self.rrc) ? 1 : 0) + (has(self.interface) ? 1 : 0) == 1'
+                              maxItems: 64
+                              minItems: 1
+                              type: array
+                              description: 'Style 1: the node sends or receives these messages.'
+                            breakpoint:
+                              description: 'Style 2: a call process reaches this point.'
+                              properties:
+                                process:
+                                  description: '1: UE context. 2: bearer context. 3: mobility. 4: dual connectivity. 5: RRC.
+                                    6: PDU session.'
+                                  maximum: 65535
+                                  minimum: 1
+                                  type: integer
+                                id:
+                                  description: The breakpoint's id within the process.
+                                  maximum: 65535
+                                  minimum: 1
+                                  type: integer
+                              required:
+                              - process
+                              - id
+                              type: object
+                            nodeChanges:
+                              items:
+                                description: Something about the node changes.
+                                properties:
+                                  id:
+                                    maximum: 65535
+                                    minimum: 1
+                                    type: integer
+                                    description: Names the event in indications; by default its position, from 1.
+                                  orNext:
+                                    type: boolean
+                                    description: Join this event to the next by OR (true) or AND (false).
+                                  change:
+                                    description: '1: a cell''s configuration. 2: a cell''s neighbours.'
+                                    maximum: 512
+                                    minimum: 1
+                                    type: integer
+                                required:
+                                - change
+                                type: object
+                              maxItems: 16
+                              minItems: 1
+                              type: array
+                              description: 'Style 3: something about the node changes.'
+                            ueChanges:
+                              items:
+                                description: Something about a UE changes.
+                                properties:
+                                  id:
+                                    maximum: 65535
+                                    minimum: 1
+                                    type: integer
+                                    description: Names the event in indications; by default its position, from 1.
+                                  orNext:
+                                    type: boolean
+                                    description: Join this event to the next by OR (true) or AND (false).
+                                  rrcStates:
+                                    items:
+                                      enum:
+                                      - connected
+                                      - inactive
+                                      - idle
+                                      - any
+                                      maxLength: 63
+                                      type: string
+                                    maxItems: 8
+                                    minItems: 1
+                                    type: array
+                                    description: The UE enters one of these RRC states.
+                                  idChange:
+                                    maximum: 512
+                                    minimum: 1
+                                    type: integer
+                                    description: '1: a new UE. 2: handed over. 3: its id changed. 4: removed.'
+                                type: object
+                                x-kubernetes-validations:
+                                - message: give exactly one of rrcStates and idChange
+                                  rule: '(has(self.rrcStates) ? 1 : 0) + (has(self.idChange) ? 1 : 0) == 1'
+                              maxItems: 16
+                              minItems: 1
+                              type: array
+                              description: 'Style 4: something about a UE changes.'
+                            onDemand:
+                              type: boolean
+                              description: 'Style 5: report once, now.'
+                              enum:
+                              - true
+                          type: object
+                          x-kubernetes-validations:
+                          - message: give exactly one of messages, breakpoint, nodeChanges, ueChanges and onDemand
+                            rule: '(has(self.messages) ? 1 : 0) + (has(self.breakpoint) ? 1 : 0) + (has(self.nodeChanges)
+                              ? 1 : 0) + (has(self.ueChanges) ? 1 : 0) + (has(self.onDemand) ? 1 : 0) == 1'
                       type: object
                       description: When the node acts, as the RAN function's service model defines it.
                       x-kubernetes-validations:
-                      - message: 'give one of: hex, kpm'
-                        rule: '(has(self.hex) ? 1 : 0) + (has(self.kpm) ? 1 : 0) == 1'
+                      - message: 'give one of: hex, kpm, rc, text'
+                        rule: '(has(self.hex) ? 1 : 0) + (has(self.kpm) ? 1 : 0) + (has(self.rc) ? 1 : 0) + (has(self.text)
+                          ? 1 : 0) == 1'
                     actions:
                       description: What the node does at each trigger. All have the same type.
                       items:
@@ -165,8 +347,13 @@ spec:
                                 type: string
                                 description: The encoded bytes as pairs of hex digits, in either case, with spaces between
                                   pairs if you like. Put it in quotes.
+                              text:
+                                maxLength: 131072
+                                type: string
+                                description: Text that is sent as it stands, in UTF-8, for a service model in JSON such as
+                                  E2SM-CCC.
                               kpm:
-                                description: The definition in terms of kpm.
+                                description: The definition in terms of E2SM-KPM.
                                 properties:
                                   style:
                                     description: 'The report style. 1: the whole node. 2: one UE (ue). 3: UEs that meet conditions,
@@ -176,8 +363,6 @@ spec:
                                     minimum: 1
                                     type: integer
                                   measurements:
-                                    description: Names such as DRB.UEThpDl. The node's E2Node resource lists those that it
-                                      offers.
                                     items:
                                       maxLength: 150
                                       pattern: ^[A-Za-z0-9][A-Za-z0-9 ()+./:=_-]*$
@@ -185,11 +370,149 @@ spec:
                                     maxItems: 256
                                     minItems: 1
                                     type: array
+                                    description: Names such as DRB.UEThpDl. The node's E2Node resource lists those that it
+                                      offers.
+                                  measurementIds:
+                                    items:
+                                      maximum: 65536
+                                      minimum: 1
+                                      type: integer
+                                    maxItems: 256
+                                    minItems: 1
+                                    type: array
+                                    description: The node's ids for measurements, in place of names.
                                   granularityPeriodMs:
                                     description: Milliseconds that one value covers; usually the reporting period.
                                     maximum: 4294967295
                                     minimum: 1
                                     type: integer
+                                  labels:
+                                    items:
+                                      description: A part of the traffic that gets a value of its own, or one for each bin.
+                                        With no field it is the total.
+                                      properties:
+                                        plmn:
+                                          maxLength: 6
+                                          pattern: ^[0-9A-Fa-f]{6}$
+                                          type: string
+                                          description: The PLMN identity as three octets in hex, such as 00f110.
+                                        sst:
+                                          maximum: 255
+                                          minimum: 0
+                                          type: integer
+                                          description: The slice's service type.
+                                        sd:
+                                          maxLength: 6
+                                          pattern: ^[0-9A-Fa-f]{6}$
+                                          type: string
+                                          description: The slice's differentiator, three octets in hex.
+                                        fiveQI:
+                                          maximum: 255
+                                          minimum: 0
+                                          type: integer
+                                          description: The 5G QoS identifier.
+                                        qfi:
+                                          maximum: 63
+                                          minimum: 0
+                                          type: integer
+                                          description: The QoS flow identifier.
+                                        qci:
+                                          maximum: 255
+                                          minimum: 0
+                                          type: integer
+                                          description: The LTE QoS class identifier.
+                                        statistic:
+                                          enum:
+                                          - sum
+                                          - min
+                                          - max
+                                          - avg
+                                          type: string
+                                          description: Which statistic of the measurement to report.
+                                          maxLength: 63
+                                        measurement:
+                                          maxLength: 150
+                                          pattern: ^[A-Za-z0-9][A-Za-z0-9 ()+./:=_-]*$
+                                          type: string
+                                          description: The one measurement that this label is for; by default all.
+                                        binX:
+                                          description: Bins of a distribution's first axis.
+                                          properties:
+                                            first:
+                                              description: The first bin.
+                                              maximum: 65535
+                                              minimum: 0
+                                              type: integer
+                                            last:
+                                              maximum: 65535
+                                              minimum: 0
+                                              type: integer
+                                              description: The last bin; by default the first.
+                                          required:
+                                          - first
+                                          type: object
+                                        binY:
+                                          description: Bins of its second axis, for each of the first.
+                                          properties:
+                                            first:
+                                              description: The first bin.
+                                              maximum: 65535
+                                              minimum: 0
+                                              type: integer
+                                            last:
+                                              maximum: 65535
+                                              minimum: 0
+                                              type: integer
+                                              description: The last bin; by default the first.
+                                          required:
+                                          - first
+                                          type: object
+                                        binZ:
+                                          description: Bins of its third axis, for each of the second.
+                                          properties:
+                                            first:
+                                              description: The first bin.
+                                              maximum: 65535
+                                              minimum: 0
+                                              type: integer
+                                            last:
+                                              maximum: 65535
+                                              minimum: 0
+                                              type: integer
+                                              description: The last bin; by default the first.
+                                          required:
+                                          - first
+                                          type: object
+                                      type: object
+                                    maxItems: 64
+                                    minItems: 1
+                                    type: array
+                                    description: A measurement has one value for each of its labels, or its total if it has
+                                      none. Not for style 3.
+                                  cell:
+                                    description: Measure this cell alone.
+                                    properties:
+                                      plmn:
+                                        description: The PLMN identity as three octets in hex, such as 00f110.
+                                        maxLength: 6
+                                        pattern: ^[0-9A-Fa-f]{6}$
+                                        type: string
+                                      nr:
+                                        maximum: 68719476735
+                                        minimum: 0
+                                        type: integer
+                                        description: The NR cell identity, 36 bits.
+                                      eutra:
+                                        maximum: 268435455
+                                        minimum: 0
+                                        type: integer
+                                        description: The E-UTRA cell identity, 28 bits.
+                                    required:
+                                    - plmn
+                                    type: object
+                                    x-kubernetes-validations:
+                                    - message: give exactly one of nr and eutra
+                                      rule: '(has(self.nr) ? 1 : 0) + (has(self.eutra) ? 1 : 0) == 1'
                                   ue:
                                     description: 'Style 2: the UE to measure.'
                                     properties:
@@ -305,10 +628,9 @@ spec:
                                     description: 'Style 5: the UEs to measure, at least two.'
                                   conditions:
                                     items:
-                                      description: A test that a UE must pass to be reported.
+                                      description: A test that a UE must pass to be reported, or a label that it must have.
                                       properties:
                                         test:
-                                          description: The property of the UE that is tested.
                                           enum:
                                           - gBR
                                           - aMBR
@@ -321,8 +643,9 @@ spec:
                                           - fiveQI
                                           - qCI
                                           - sNSSAI
-                                          maxLength: 63
                                           type: string
+                                          description: The property of the UE that is tested.
+                                          maxLength: 63
                                         operator:
                                           enum:
                                           - equal
@@ -343,35 +666,231 @@ spec:
                                           pattern: ^([0-9A-Fa-f]{2})+$
                                           type: string
                                           description: The octets to compare with, in hex, such as a slice for sNSSAI.
+                                        label:
+                                          description: 'Style 3 only: a label, in place of a test.'
+                                          properties:
+                                            plmn:
+                                              maxLength: 6
+                                              pattern: ^[0-9A-Fa-f]{6}$
+                                              type: string
+                                              description: The PLMN identity as three octets in hex, such as 00f110.
+                                            sst:
+                                              maximum: 255
+                                              minimum: 0
+                                              type: integer
+                                              description: The slice's service type.
+                                            sd:
+                                              maxLength: 6
+                                              pattern: ^[0-9A-Fa-f]{6}$
+                                              type: string
+                                              description: The slice's differentiator, three octets in hex.
+                                            fiveQI:
+                                              maximum: 255
+                                              minimum: 0
+                                              type: integer
+                                              description: The 5G QoS identifier.
+                                            qfi:
+                                              maximum: 63
+                                              minimum: 0
+                                              type: integer
+                                              description: The QoS flow identifier.
+                                            qci:
+                                              maximum: 255
+                                              minimum: 0
+                                              type: integer
+                                              description: The LTE QoS class identifier.
+                                            statistic:
+                                              enum:
+                                              - sum
+                                              - min
+                                              - max
+                                              - avg
+                                              type: string
+                                              description: Which statistic of the measurement to report.
+                                              maxLength: 63
+                                          type: object
                                         orNext:
                                           type: boolean
                                           description: Join this condition to the next by OR rather than AND.
-                                      required:
-                                      - test
                                       type: object
                                       x-kubernetes-validations:
                                       - message: give value or valueHex, not both
                                         rule: '!(has(self.value) && has(self.valueHex))'
+                                      - message: give exactly one of test and label
+                                        rule: '(has(self.test) ? 1 : 0) + (has(self.label) ? 1 : 0) == 1'
                                     maxItems: 16
                                     minItems: 1
                                     type: array
                                     description: 'Styles 3 and 4: the tests that a UE must pass.'
+                                  version:
+                                    enum:
+                                    - v2.00
+                                    - v2.01
+                                    - v2.02
+                                    - v2.03
+                                    type: string
+                                    description: The node's KPM version, which changes the encoding of styles 3 and 4. The
+                                      default, v2.03, also serves every later version.
+                                    maxLength: 63
                                 required:
                                 - style
-                                - measurements
                                 - granularityPeriodMs
                                 type: object
                                 x-kubernetes-validations:
+                                - message: give exactly one of measurements and measurementIds
+                                  rule: '(has(self.measurements) ? 1 : 0) + (has(self.measurementIds) ? 1 : 0) == 1'
                                 - message: ue is required for style 2, and not allowed for the others
                                   rule: has(self.ue) == (self.style in [2])
                                 - message: conditions is required for style 3 and 4, and not allowed for the others
                                   rule: has(self.conditions) == (self.style in [3, 4])
                                 - message: ues is required for style 5, and not allowed for the others
                                   rule: has(self.ues) == (self.style in [5])
+                              rc:
+                                description: The definition in terms of E2SM-RC.
+                                properties:
+                                  style:
+                                    description: 'The report or insert style. Reports: 1 message copy, 2 call process outcome,
+                                      3 node information, 4 UE information, 5 on demand.'
+                                    maximum: 255
+                                    minimum: 1
+                                    type: integer
+                                  parameters:
+                                    description: The RAN parameters that the indications are to carry.
+                                    items:
+                                      description: A RAN parameter that the indications are to carry.
+                                      properties:
+                                        id:
+                                          description: Its id within the style. The node's E2Node resource lists those that
+                                            it offers.
+                                          maximum: 4294967295
+                                          minimum: 1
+                                          type: integer
+                                        name:
+                                          maxLength: 150
+                                          minLength: 1
+                                          pattern: ^[ -~]+$
+                                          type: string
+                                          description: A note for readers; it is not sent.
+                                        list:
+                                          items:
+                                            description: A RAN parameter within another.
+                                            properties:
+                                              id:
+                                                description: The parameter's id.
+                                                maximum: 4294967295
+                                                minimum: 1
+                                                type: integer
+                                              name:
+                                                description: Its name, which is sent with it.
+                                                maxLength: 150
+                                                minLength: 1
+                                                pattern: ^[ -~]+$
+                                                type: string
+                                            required:
+                                            - id
+                                            - name
+                                            type: object
+                                          maxItems: 64
+                                          minItems: 1
+                                          type: array
+                                          description: 'If it is a list: the members that are wanted.'
+                                        structure:
+                                          items:
+                                            description: A RAN parameter within another.
+                                            properties:
+                                              id:
+                                                description: The parameter's id.
+                                                maximum: 4294967295
+                                                minimum: 1
+                                                type: integer
+                                              name:
+                                                description: Its name, which is sent with it.
+                                                maxLength: 150
+                                                minLength: 1
+                                                pattern: ^[ -~]+$
+                                                type: string
+                                            required:
+                                            - id
+                                            - name
+                                            type: object
+                                          maxItems: 64
+                                          minItems: 1
+                                          type: array
+                                          description: 'If it is a structure: the members that are wanted.'
+                                      required:
+                                      - id
+                                      type: object
+                                    maxItems: 256
+                                    minItems: 1
+                                    type: array
+                                  indication:
+                                    maximum: 65535
+                                    minimum: 1
+                                    type: integer
+                                    description: 'For an insert, and only then: the id of the insert indication.'
+                                  ue:
+                                    description: 'For an insert: only this UE.'
+                                    properties:
+                                      f1apId:
+                                        maximum: 4294967295
+                                        minimum: 0
+                                        type: integer
+                                        description: 'For a gNB-DU: the gNB-CU UE F1AP id.'
+                                      e1apId:
+                                        maximum: 4294967295
+                                        minimum: 0
+                                        type: integer
+                                        description: 'For a gNB-CU-UP: the gNB-CU-CP UE E1AP id.'
+                                      amfUeNgapId:
+                                        maximum: 1099511627775
+                                        minimum: 0
+                                        type: integer
+                                        description: 'For a gNB or a gNB-CU-CP: the AMF UE NGAP id. Needs guami.'
+                                      guami:
+                                        description: The AMF that gave out amfUeNgapId.
+                                        properties:
+                                          plmn:
+                                            description: The PLMN identity as three octets in hex, such as 00f110.
+                                            maxLength: 6
+                                            pattern: ^[0-9A-Fa-f]{6}$
+                                            type: string
+                                          amfRegionId:
+                                            description: The AMF region id.
+                                            maximum: 255
+                                            minimum: 0
+                                            type: integer
+                                          amfSetId:
+                                            description: The AMF set id.
+                                            maximum: 1023
+                                            minimum: 0
+                                            type: integer
+                                          amfPointer:
+                                            description: The AMF pointer.
+                                            maximum: 63
+                                            minimum: 0
+                                            type: integer
+                                        required:
+                                        - plmn
+                                        - amfRegionId
+                                        - amfSetId
+                                        - amfPointer
+                                        type: object
+                                    type: object
+                                    x-kubernetes-validations:
+                                    - message: give exactly one of f1apId, e1apId and amfUeNgapId
+                                      rule: '(has(self.f1apId) ? 1 : 0) + (has(self.e1apId) ? 1 : 0) + (has(self.amfUeNgapId)
+                                        ? 1 : 0) == 1'
+                                    - message: 'guami goes with amfUeNgapId: give both or neither'
+                                      rule: has(self.guami) == has(self.amfUeNgapId)
+                                required:
+                                - style
+                                - parameters
+                                type: object
                             type: object
                             x-kubernetes-validations:
-                            - message: 'give one of: hex, kpm'
-                              rule: '(has(self.hex) ? 1 : 0) + (has(self.kpm) ? 1 : 0) == 1'
+                            - message: 'give one of: hex, kpm, rc, text'
+                              rule: '(has(self.hex) ? 1 : 0) + (has(self.kpm) ? 1 : 0) + (has(self.rc) ? 1 : 0) + (has(self.text)
+                                ? 1 : 0) == 1'
                             description: What to report or do, as the RAN function's service model defines it.
                           subsequentAction:
                             properties:

@@ -1,19 +1,33 @@
-"""E2 service models that a resource can spell out in place of hex.
-Each module or package here that has a `MODEL` is one; nothing else needs to change to add another."""
+"""E2 service models: the payloads that a resource can spell out in place of hex, what a node's RAN functions offer,
+and their indications. To add a model, write a package like `kpm` and list it in `functions.MODELS`."""
 
-import importlib
-import pkgutil
+from submgr_core.e2sm.checks import EXPLAIN_A_REFUSAL, REASONS, best_function, check
+from submgr_core.e2sm.functions import MODELS, NAMES, Function, clean_oid, identify, identify_all
+from submgr_core.e2sm.model import E2smError, Named, Offer, Payload, Reader, Row, ServiceModel, Style
+from submgr_core.e2sm.neutral import describe_definition, describe_trigger, period_ms, propose, reader
 
-from submgr_core.e2sm.model import E2smError, Offer, Payload, ServiceModel, Style
-
-__all__ = ["MODELS", "E2smError", "Offer", "Payload", "ServiceModel", "Style", "for_oid"]
-
-_MODULES = [importlib.import_module(f"{__name__}.{found.name}") for found in pkgutil.iter_modules(__path__)]
-
-MODELS: dict[str, ServiceModel] = {module.MODEL.name: module.MODEL for module in _MODULES if hasattr(module, "MODEL")}
-"""By the key under which a resource names the model."""
-
-
-def for_oid(oid: str) -> ServiceModel | None:
-    """The model of a RAN function. Nodes may pad the OID."""
-    return next((model for model in MODELS.values() if oid.strip(" \0") in model.oids), None)
+__all__ = [
+    "EXPLAIN_A_REFUSAL",
+    "MODELS",
+    "NAMES",
+    "REASONS",
+    "E2smError",
+    "Function",
+    "Named",
+    "Offer",
+    "Payload",
+    "Reader",
+    "Row",
+    "ServiceModel",
+    "Style",
+    "best_function",
+    "check",
+    "clean_oid",
+    "describe_definition",
+    "describe_trigger",
+    "identify",
+    "identify_all",
+    "period_ms",
+    "propose",
+    "reader",
+]

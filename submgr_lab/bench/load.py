@@ -12,12 +12,13 @@ ITEMS_AT_MOST = 16
 _LENGTH = re.compile(rb"content-length: *(\d+)", re.IGNORECASE)
 _EVENT_ID = re.compile(rb'"XappEventInstanceId": ?(\d+)')
 _FAILED = re.compile(rb'"E2EventInstanceId": ?0\b')
-_serial = itertools.count()
+_UP_TO_THE_PERIOD = bytes.fromhex("00010100000100a04452422e5545546870446c0120000000a04452422e5545546870556c0120000080")
+_serial = itertools.count(2**16)
 
 
 def definition() -> bytes:
-    """43 bytes, as a KPM report of two measurements has, and never the same twice, so that nothing merges."""
-    return next(_serial).to_bytes(4, "big").rjust(43, b"\x41")
+    """A KPM report of two measurements. Its period is never the same twice, so that nothing merges."""
+    return _UP_TO_THE_PERIOD + next(_serial).to_bytes(3)
 
 
 class _Messages(asyncio.Protocol):

@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 from submgr_lab.cluster import ControlPlane
-from tests.e2e.world import World
+from tests.e2e.world import OPAQUE, World
 
 _numbers = itertools.count(1)
 
@@ -79,6 +79,11 @@ async def own_world(cluster, namespace, no_operator):
 @pytest.fixture
 async def node(world):
     return await world.node()
+
+
+@pytest.fixture
+async def opaque_node(world):
+    return await world.node(functions=OPAQUE)
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pytest
 
 from submgr_core import e2ap
 from submgr_lab.ric import until
-from tests.e2e.world import condition, item
+from tests.e2e.world import OPAQUE, condition, item
 
 VECTORS = json.loads((Path(__file__).parents[1] / "vectors/e2ap.json").read_text())
 KPM = {"style": 1, "measurements": ["DRB.UEThpUl", "DRB.UEThpDl"], "granularityPeriodMs": 1000}
@@ -91,7 +91,8 @@ async def test_each_node_has_one_procedure_at_a_time_while_nodes_run_in_parallel
     assert [(node.most_outstanding, len(node.subscriptions)) for node in nodes] == [(1, 5), (1, 5)]
 
 
-async def test_a_refusal_stalls_with_its_cause_until_the_spec_changes(world, node, xapp):
+async def test_a_refusal_stalls_with_its_cause_until_the_spec_changes(world, opaque_node, xapp):
+    node = opaque_node
     node.script.refuse = "ricRequest/action-not-supported"
     await world.apply("one", node, xapp)
     refused = await world.reason("one", "NodeRefused")
@@ -112,7 +113,8 @@ async def test_a_stalled_resource_tries_again_when_the_node_reconnects(world, no
     await world.ready("one")
 
 
-async def test_an_overloaded_node_is_asked_again(world, node, xapp):
+async def test_an_overloaded_node_is_asked_again(world, opaque_node, xapp):
+    node = opaque_node
     node.script.refuse = "misc/control-processing-overload"
     await world.apply("one", node, xapp)
     assert condition(await world.reason("one", "NodeRefused"), "Reconciling")
@@ -322,7 +324,7 @@ async def test_a_restart_causes_no_write_and_no_change_to_nodes_or_routes(own_wo
 
 async def test_a_stub_rtmgr_works_and_status_says_that_sharing_does_not(own_world):
     world = await own_world(stub=True, start=False, redis=False)
-    node, a, b = await world.node(), await world.ric.xapp(), await world.ric.xapp()
+    node, a, b = await world.node(functions=OPAQUE), await world.ric.xapp(), await world.ric.xapp()
     await world.operator.start()
     await world.subscribe("a", node, a)
     await world.subscribe("b", node, b)

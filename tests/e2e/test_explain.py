@@ -26,7 +26,8 @@ def explain(world, capsys, monkeypatch):
     return explain
 
 
-async def test_a_healthy_shared_subscription_is_found_by_name_rest_id_or_instance_id(world, node, xapp, explain):
+async def test_a_healthy_shared_subscription_is_found_by_name_rest_id_or_instance_id(world, opaque_node, xapp, explain):
+    node = opaque_node
     other = await world.ric.xapp()
     instance_id = await world.subscribe("mine", node, xapp)
     rest_id = (await post(world, params(node, other)))[1]["SubscriptionId"]

@@ -106,7 +106,10 @@ async def quick_retries(world):
     await reloading(operator, operator.write_config)
 
 
-async def test_an_xapp_that_does_not_answer_200_is_tried_again_and_keeps_its_subscription(world, node, quick_retries):
+async def test_an_xapp_that_does_not_answer_200_is_tried_again_and_keeps_its_subscription(
+    world, opaque_node, quick_retries
+):
+    node = opaque_node
     late, wrong, hung, dead, moved, healthy = xapps = [await world.ric.xapp() for _ in range(6)]
     late.status, wrong.status, hung.delay, redirects = 503, 204, 30, []
 

@@ -5,6 +5,7 @@ from contextlib import AsyncExitStack
 
 import aiohttp
 
+from submgr_core.nodes import RanFunction
 from submgr_lab.operator import Operator
 from submgr_lab.redis import RedisServer
 from submgr_lab.ric import Ric, until
@@ -12,6 +13,10 @@ from submgr_lab.ric import Ric, until
 API = "/apis/submgr.ricplt/v1"
 QUICK = {"e2tSubReqTimeout_ms": 500, "e2tSubDelReqTime_ms": 500}
 """Timers that keep stories about silence short, yet leave a busy machine time to answer."""
+
+
+OPAQUE = [RanFunction(2, "1.3.6.1.4.1.53148.1.2.2.2", 1)]
+"""A node's functions for a story whose made-up payloads must draw no warning. Without a definition none is checked."""
 
 
 def item(id=1, trigger="0803e7", definition="01", type="report", actions=(1,)):

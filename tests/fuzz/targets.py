@@ -5,19 +5,26 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
-from submgr_core.e2ap import Cause, Codec, E2apError
-from submgr_core.e2sm import E2smError, Style, kpm
+import orjson
+
+from submgr_core import e2sm
+from submgr_core.e2ap import Action, ActionType, Cause, Codec, E2apError
+from submgr_core.e2sm import E2smError, kpm
+from submgr_core.nodes import RanFunction
 from submgr_core.rmr import FrameDecoder, NoRoute, RmrError, RouteTable
 from submgr_core.sdl_records import BadRecord, read_e2, read_rest
+from submgr_core.subscriptions.model import Content
 from submgr_operator.sdl_import import holders, objects
 from submgr_operator.sdl_import.source import Snapshot
-from submgr_operator.subscriptions.desired import InvalidSpec
+from submgr_operator.subscriptions.desired import InvalidSpec, Item
 from tests.e2e.go_records import e2_record, rest_record
 
-E2AP, RMR = (
-    json.loads((Path(__file__).parents[1] / "vectors" / name).read_text()) for name in ("e2ap.json", "rmr-frames.json")
+E2AP, RMR, E2SM, REAL = (
+    json.loads((Path(__file__).parents[1] / "vectors" / f"{name}.json").read_text())
+    for name in ("e2ap", "rmr-frames", "e2sm", "real-nodes")
 )
 WHEN = datetime(2025, 1, 1, tzinfo=UTC)
 
@@ -59,16 +66,31 @@ def e2ap_pdu(data):
     assert codec.decode(codec.encode(message)) == message
 
 
-def kpm_payload(data):
-    kpm.MODEL.describe_trigger(data)
-    kpm.MODEL.describe_definition(data)
+def service_model_payload(name, data):
+    """As each kind of payload in turn. The last is a message, for a reader that has seen all inputs before."""
+    function, (header, message) = FUNCTIONS[name], INDICATIONS[name]
+    known = e2sm.identify(function.oid, function.definition)
+    e2sm.describe_trigger(known, data)
+    e2sm.describe_definition(known, data)
+    e2sm.period_ms(known, data)
+    content = Content(data, (Action(1, ActionType.REPORT, data),))
+    e2sm.check(list(FUNCTIONS.values()), function.id, [Item(1, 1, content, content.digest())])
+    damaged = e2sm.identify(function.oid, data.hex())
+    assert e2sm.Function.from_status(orjson.loads(orjson.dumps(damaged.status()))).name == damaged.name
     with suppress(E2smError):
-        kpm.MODEL.offered(data)
+        e2sm.propose(damaged, (), 1000)
     with suppress(E2smError):
         kpm.decode_indication(*kpm.encode_indication(data, len, WHEN))
     with suppress(E2smError):
-        kpm.decode_indication(data, KPM_INDICATIONS[0][1])
-    str(kpm.decode_indication(KPM_INDICATIONS[0][0], data))
+        e2sm.reader(known, data)(data, message)
+    assert all(map(str, e2sm.reader(known, None)(header, data)))
+
+
+def service_model_target(name, *more):
+    vectors = [bytes.fromhex(vector["hex"]) for vector in E2SM["vectors"] if vector["model"] == name]
+    captured = [one for one in REAL["indications"] if one["what"].startswith(name.upper())]
+    parts = [bytes.fromhex(one[part]) for one in captured for part in ("header_hex", "message_hex")]
+    return Target(partial(service_model_payload, name), [*vectors, *parts, *more], E2smError)
 
 
 def sdl_record(data):
@@ -89,7 +111,11 @@ KPM_DEFINITIONS = [bytes.fromhex(vector["action_definition"]["hex"]) for vector 
     for selector in ({"style": 2, "ue": {"f1apId": 1}}, {"style": 3, "conditions": [{"test": "cQI", "value": 7}]})
 ]
 KPM_INDICATIONS = [kpm.encode_indication(definition, len, WHEN) for definition in KPM_DEFINITIONS]
-KPM_FUNCTION = kpm.encode_function_definition([Style(1, "Node", ("CQI", "RSRP"))])
+FUNCTIONS = {
+    name: RanFunction(one["id"], one["oid"], 1, one["definition_hex"])
+    for name, one in zip(("kpm", "rc"), REAL["ran_functions"][3:5], strict=True)
+}
+INDICATIONS = {"kpm": KPM_INDICATIONS[0], "rc": (bytes.fromhex("080001"), bytes.fromhex("00000000022a00020800"))}
 
 TARGETS = {
     "sdl-records": Target(sdl_record, SDL_RECORDS, BadRecord),
@@ -98,7 +124,6 @@ TARGETS = {
         route_table, ["".join(step["text"] for step in story["steps"]).encode() for story in RMR["route_tables"]], ()
     ),
     "e2ap": Target(e2ap_pdu, [bytes.fromhex(v["hex"]) for v in E2AP["vectors"] if len(v["hex"]) < 2000], E2apError),
-    "kpm": Target(
-        kpm_payload, [KPM_FUNCTION, *KPM_DEFINITIONS, *(part for pair in KPM_INDICATIONS for part in pair)], E2smError
-    ),
+    "kpm": service_model_target("kpm", *KPM_DEFINITIONS, *(part for pair in KPM_INDICATIONS for part in pair)),
+    "rc": service_model_target("rc"),
 }

@@ -9,7 +9,10 @@ import pytest
 from pydantic import ValidationError
 
 from submgr_core import e2sm
-from submgr_core.e2sm import E2smError, Offer, Style, kpm
+from submgr_core.e2ap import ActionType
+from submgr_core.e2sm import E2smError, Offer, Row, Style, kpm
+from submgr_core.e2sm.model import Request
+from submgr_core.per import Session
 
 KPM = e2sm.MODELS["kpm"]
 STYLE_1, STYLE_4, STYLE_5 = json.loads((Path(__file__).parents[1] / "vectors/e2ap.json").read_text())["kpm"]
@@ -30,6 +33,11 @@ def definition(*args, **kwargs):
     return KPM.definition.model_validate(spec(*args, **kwargs))
 
 
+def warnings(definition, offer):
+    decoded = KPM.decode_definition(definition.encode(), Session())
+    return list(KPM.not_offered(Request(ActionType.REPORT, None, decoded), offer))
+
+
 DEFINITIONS = [
     (spec(1, ["DRB.UEThpUl", "DRB.UEThpDl"]), STYLE_1["action_definition"]["hex"]),
     (spec(4, ["DRB.UEThpDl", "RRU.PrbUsedDl"], 500, conditions=[WEAK]), STYLE_4["action_definition"]["hex"]),
@@ -39,6 +47,7 @@ DEFINITIONS = [
         spec(2, ["DRB.UEThpUl", "DRB.UEThpDl"], ue={"f1apId": 70000}),
         "000102212001117000000100a04452422e5545546870556c0120000000a04452422e5545546870446c012000004003e7",
     ),
+    (spec(1, ["CQI"], labels=[{"fiveQI": 9}]), "000101000000002043514901040000094003e7"),
     (spec(2, ue={"e1apId": 5}), "00010222000500000000a04452422e5545546870556c012000004003e7"),
     (
         spec(2, ue={"amfUeNgapId": 2**40 - 1, "guami": GUAMI}),
@@ -99,7 +108,7 @@ def test_a_definition_encodes_and_is_described(fields, octets):
     [
         "",
         "01020304",
-        "000101000000002043514901040000094003e7",
+        "000101000000002043514901002000004003e7",
         "0001034000000020435149000025020100000107007f",
         STYLE_1["action_definition"]["hex"] + "00",
     ],
@@ -128,6 +137,18 @@ def test_bytes_that_the_spec_cannot_express_are_not_described(octets):
         (spec(2, ue={"f1apId": 1, "e1apId": 1}), "exactly one of f1apId"),
         (spec(2, ue={"amfUeNgapId": 1}), "guami goes with amfUeNgapId"),
         (spec(4, conditions=[WEAK | {"valueHex": "01"}]), "value or valueHex"),
+        (spec(1, measurementIds=[1]), "exactly one of measurements and measurementIds"),
+        (spec(1, cell={"plmn": "00f110"}), "exactly one of nr and eutra"),
+        (spec(1, labels=[{"sd": "000001"}]), "sd needs sst"),
+        (spec(1, labels=[{"binX": {"first": 2, "last": 1}}]), "last must not be below first"),
+        (spec(1, labels=[{"measurement": "CQI"}]), "a label is for CQI, which is not among the measurements"),
+        (spec(3, conditions=[WEAK], labels=[{"sst": 1}]), "style 3 takes labels as conditions"),
+        (spec(3, conditions=[{}]), "exactly one of test and label"),
+        (spec(3, conditions=[{"label": {}, "value": 0}]), "a label takes no operator and no value"),
+        (spec(4, conditions=[{"label": {}}]), "only style 3 takes a label"),
+        (spec(4, conditions=[WEAK], version="v2.00"), "v2.00 has only styles 1 to 3"),
+        (spec(4, conditions=[{"test": "gBR"}], version="v2.01"), "a test needs an operator and a value"),
+        (spec(4, conditions=STRONG_OR_SLICE, version="v2.02"), "v2.02 has no orNext"),
     ],
 )
 def test_a_wrong_field_is_named(fields, named):
@@ -153,8 +174,12 @@ def test_every_field_is_described_and_bounded_for_the_crd(payload):
 
 
 def test_a_model_is_found_by_the_oid_of_any_of_its_versions():
-    assert e2sm.for_oid("1.3.6.1.4.1.53148.1.2.2.2") is e2sm.for_oid("1.3.6.1.4.1.53148.1.3.2.2\0\0") is KPM
-    assert e2sm.for_oid("1.3.6.1.4.1.53148.1.1.2.3") is None
+    def model(oid):
+        return e2sm.identify(oid, "").model
+
+    assert model("1.3.6.1.4.1.53148.1.2.2.2") is model("1.3.6.1.4.1.53148.1.3.2.2\0\0") is KPM
+    assert model("1.3.6.1.4.1.53148.1.1.2.3") is e2sm.MODELS["rc"]
+    assert model("1.3.6.1.4.1.53148.1.1.2.1") is None
 
 
 def test_a_function_definition_encodes_and_is_read():
@@ -175,11 +200,9 @@ def test_an_undecodable_function_definition_is_refused_briefly(data):
 
 
 def test_what_is_not_offered_is_a_warning_with_a_hint():
-    assert KPM.warnings(definition(1, ["DRB.UEThpDl"]), OFFER) == []
-    assert KPM.warnings(definition(2, ue={"f1apId": 1}), OFFER) == [
-        "the node does not offer KPM style 2; it offers 1, 4"
-    ]
-    assert KPM.warnings(definition(1, ["drb.uethpdl", "CQI", "Weather"]), OFFER) == [
+    assert warnings(definition(1, ["DRB.UEThpDl"]), OFFER) == []
+    assert warnings(definition(2, ue={"f1apId": 1}), OFFER) == ["the node does not offer KPM style 2; it offers 1, 4"]
+    assert warnings(definition(1, ["drb.uethpdl", "CQI", "Weather"]), OFFER) == [
         "the node does not offer measurement drb.uethpdl in KPM style 1; did you mean DRB.UEThpDl?",
         "the node does not offer measurement CQI in KPM style 1; it does in style 4",
         "the node does not offer measurement Weather in KPM style 1",
@@ -191,7 +214,7 @@ def test_an_indication_equals_the_vector():
     header, message = kpm.encode_indication(bytes.fromhex(STYLE_1["action_definition"]["hex"]), values.get, NEW_YEAR)
     assert (header.hex(), message.hex()) == (STYLE_1["indication_header"]["hex"], STYLE_1["indication_message"]["hex"])
     assert kpm.decode_indication(header, message) == kpm.Report(
-        NEW_YEAR, tuple(kpm.Reading(*v) for v in values.items())
+        NEW_YEAR, tuple(Row(NEW_YEAR, name, (), "", value) for name, value in values.items())
     )
 
 
@@ -213,10 +236,13 @@ def test_an_indication_answers_each_style(fields, text):
 
 def test_another_encoders_indications_are_readable():
     report = kpm.decode_indication(HEADER_WITH_SENDER, LABELS_AND_REALS)
-    assert (str(report), report.start) == ("CQI=2.5 CQI=none id:12=3", NEW_YEAR.replace(microsecond=500_000))
+    assert (str(report), report.start) == (
+        "CQI{sst=1,fiveQI=9}=2.5 CQI{binX=2,statistic=avg}=none id:12=3",
+        NEW_YEAR.replace(microsecond=500_000),
+    )
     readings = kpm.decode_indication(HEADER_WITH_SENDER, EVERY_KIND_OF_UE).readings
     ues = "amfUeNgapId=1 f1apId=2 e1apId=3 amfUeNgapId=4 w1apId=5 x2apId=6 mmeUeS1apId=7"
-    assert readings == tuple(kpm.Reading("#1", value, ue) for value, ue in enumerate(ues.split()))
+    assert readings == tuple(Row(report.start, "#1", (), ue, value) for value, ue in enumerate(ues.split()))
 
 
 def test_a_damaged_indication_or_a_foreign_definition_is_refused():

@@ -87,9 +87,14 @@ def _operator(leases: list[Json] | None) -> Json | None:
     return {"leader": None}
 
 
+def _function(evidence: Evidence) -> Json:
+    listed = (evidence.node or {}).get("ranFunctions", ())
+    return next((one for one in listed if one["id"] == evidence.subject.function), {})
+
+
 def _node(evidence: Evidence) -> Json:
     stored, status = evidence.subject, evidence.node or {}
-    function: Json = next((one for one in status.get("ranFunctions", ()) if one["id"] == stored.function), {})
+    function = _function(evidence)
     return {
         "name": stored.node,
         "connection": None if evidence.node is None else status.get("connection", "UNKNOWN"),
@@ -143,13 +148,12 @@ def _request(evidence: Evidence, item: Json) -> Json:
         content = Desired.parse(spec).items[0].content
     except InvalidSpec:
         return {"eventTrigger": item["eventTrigger"], "actions": item["actions"]}
-    oid = _node(evidence)["oid"]
-    models = [model for model in e2sm.MODELS.values() if not oid or model is e2sm.for_oid(oid)]
-    trigger = {model.name: found for model in models if (found := model.describe_trigger(content.trigger))}
+    function = e2sm.Function.from_status(_function(evidence))
+    trigger = e2sm.describe_trigger(function, content.trigger)
     actions = []
     for written, action in zip(item["actions"], content.actions, strict=True):
         if action.definition is not None:
-            read = {model.name: found for model in models if (found := model.describe_definition(action.definition))}
+            read = e2sm.describe_definition(function, action.definition)
             written = written | {"definition": written["definition"] | read | {"hex": action.definition.hex()}}
         actions.append(written)
     return {"eventTrigger": item["eventTrigger"] | trigger | {"hex": content.trigger.hex()}, "actions": actions}

@@ -21,7 +21,8 @@ from pydantic_core import ErrorDetails, PydanticCustomError
 from submgr_core import hosts
 from submgr_operator.facade.submissions import MAX_ITEMS, Refusal
 from submgr_operator.kube.api import Json
-from submgr_operator.resources.e2_subscription import MAX_ACTIONS, MAX_PAYLOAD_BYTES, TimeToWait
+from submgr_operator.resources.e2_subscription import MAX_ACTIONS, TimeToWait
+from submgr_operator.resources.payloads import MAX_PAYLOAD_BYTES
 
 MAX_BODY_BYTES = 1024 * 1024
 MAX_NESTING = 32

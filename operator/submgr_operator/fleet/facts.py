@@ -8,12 +8,9 @@ from submgr_core import e2sm
 from submgr_core.nodes import Node, RanFunction
 from submgr_operator.kube.api import GROUP, Json
 from submgr_operator.kube.names import label_value
-from submgr_operator.resources.e2_node import clean_oid, service_model
 
 NODE_LABEL, _TYPE_LABEL, _UNIT_LABEL, _PLMN_LABEL = (f"{GROUP}/{key}" for key in ("node", "type", "unit", "plmn"))
 _MODEL_LABEL = f"{GROUP}/model-"
-MAX_MEASUREMENTS = 4096
-"""Of one RAN function, over all styles. An object must fit into etcd."""
 _PLMN = re.compile(r"(\d)(\d)([\dF])(\d)(\d)(\d)", re.ASCII | re.IGNORECASE)
 # A CU-CP connects under the id of its gNB, so E2 Manager cannot tell it from a CU or a whole gNB that contains it.
 _UNITS = {"gNB_DU": "du", "gNB_CU_UP": "cu-up", "gNB": "cu-cp"}
@@ -35,14 +32,14 @@ def labels(node: Node) -> dict[str, str]:
         _UNIT_LABEL: _UNITS.get(node.gnb_type),
         _PLMN_LABEL: _plmn(node.plmn_id),
     }
-    models = filter(None, (service_model(function.oid) for function in node.functions))
+    models = filter(None, (function.name for function in e2sm.identify_all(node.functions)))
     return {key: label_value(value) for key, value in facts.items() if value} | {
         _MODEL_LABEL + model: "true" for model in models
     }
 
 
 def status(node: Node) -> Json:
-    functions = [_function(function) for function in node.functions]
+    functions = list(map(_function, node.functions, e2sm.identify_all(node.functions)))
     short = [f"{one['serviceModel']}:{one['id']}" if "serviceModel" in one else str(one["id"]) for one in functions]
     fields = {
         "node": node.name,
@@ -67,16 +64,5 @@ def _plmn(octets: str) -> str:
 
 
 @lru_cache(256)
-def _function(function: RanFunction) -> Json:
-    described: Json = {"id": function.id, "oid": clean_oid(function.oid), "revision": function.revision}
-    if name := service_model(function.oid):
-        described["serviceModel"] = name
-    if model := e2sm.for_oid(function.oid):
-        try:
-            styles = model.offered(bytes.fromhex(function.definition)).styles
-        except (ValueError, e2sm.E2smError) as error:
-            return described | {"problem": f"the definition cannot be decoded: {error}"[:256]}
-        if sum(len(style.measurements) for style in styles) > MAX_MEASUREMENTS:
-            return described | {"problem": f"the definition has more than the {MAX_MEASUREMENTS} measurements shown"}
-        described["styles"] = [{"style": s.style, "name": s.name, "measurements": s.measurements} for s in styles]
-    return described
+def _function(given: RanFunction, read: e2sm.Function) -> Json:
+    return {"id": given.id, "oid": e2sm.clean_oid(given.oid), "revision": given.revision} | read.status()

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import orjson
 from pydantic import ValidationError
 
+from submgr_core import e2sm
 from submgr_core.nodes import Node
 from submgr_core.subscriptions.model import Stage
 from submgr_operator.fleet.nodes import StoredNode
 from submgr_operator.kube.api import Json
 from submgr_operator.kube.schema import explain
-from submgr_operator.resources.e2_node import clean_oid, service_model
 from submgr_operator.resources.e2_subscription_set import Spec
-from submgr_operator.subscriptions.desired import Desired, InvalidSpec
+from submgr_operator.subscriptions.desired import Desired, InvalidSpec, Item
 from submgr_operator.subscriptions.store import Stored
 
 _PASSING = (Stage.NODE, Stage.ROUTE, Stage.ANSWER, "Deleting", "Replacing")
@@ -29,6 +29,7 @@ class Wanted:
     terms: Json
     """The template's spec without the choice of RAN function."""
     digest: str
+    items: tuple[Item, ...]
 
     @classmethod
     def parse(cls, given: Json) -> "Wanted":
@@ -39,18 +40,17 @@ class Wanted:
         template = given["template"]["spec"]
         terms = {name: value for name, value in template.items() if name not in ("ranFunctionId", "serviceModel")}
         try:
-            Desired.parse(terms | {"node": "any", "ranFunctionId": 0})
+            items = Desired.parse(terms | {"node": "any", "ranFunctionId": 0}).items
         except InvalidSpec as error:
             raise InvalidSpec(f"spec.template.{error}") from None
-        return cls(spec, terms, hashlib.sha256(orjson.dumps(template, option=orjson.OPT_SORT_KEYS)).hexdigest()[:12])
+        digest = hashlib.sha256(orjson.dumps(template, option=orjson.OPT_SORT_KEYS)).hexdigest()[:12]
+        return cls(spec, terms, digest, items)
 
     def function(self, node: Node | None) -> int | None:
         template = self.spec.template.spec
         if template.service_model is None:
             return template.ran_function_id
-        offered = node.functions if node else ()
-        fitting = (one.id for one in offered if template.service_model in (service_model(one.oid), clean_oid(one.oid)))
-        return min(fitting, default=None)
+        return e2sm.best_function(node.functions if node else (), template.service_model, self.items)
 
     def child_spec(self, node: str, function: int | None) -> Json:
         return self.terms | {"node": node, "ranFunctionId": function}
@@ -116,7 +116,9 @@ def judge(
     if function is None:  # a subscription that it has stays as it is
         if not up:
             return Standing(name, (Count.DESIRED, Count.DISCONNECTED))
-        offered = ", ".join(service_model(one.oid) or clean_oid(one.oid) for one in (node.functions if node else ()))
+        functions = node.functions if node else ()
+        read = zip(functions, e2sm.identify_all(functions), strict=True)
+        offered = ", ".join(one.name or e2sm.clean_oid(given.oid) for given, one in read)
         text = f"the node has no RAN function for {wanted.spec.template.spec.service_model}; it has {offered or 'none'}"
         return Standing(name, (Count.DESIRED, Count.STALLED), failure=("NoSuchFunction", text[:512]))
     underway = (Count.DESIRED, Count.BUSY, Count.UNAVAILABLE if up else Count.DISCONNECTED)

@@ -1,10 +1,7 @@
 """The E2Node resource."""
 
-import re
-
 from pydantic import Field
 
-from submgr_core import e2sm
 from submgr_operator.kube.api import Json, Kind
 from submgr_operator.kube.names import object_name
 from submgr_operator.kube.schema import Column, Crd, Model
@@ -13,9 +10,6 @@ KIND = Kind("E2Node", "e2nodes")
 UNLISTED = "UNLISTED"
 ABSENT = "ABSENT"
 
-_ORAN_OID = re.compile(r"1\.3\.6\.1\.4\.1\.53148\.1\.\d+\.2\.(\d+)")
-_ORAN_MODELS = {"1": "ni", "2": "kpm", "3": "rc", "4": "ccc"}
-SERVICE_MODELS = tuple(dict.fromkeys((*e2sm.MODELS, *_ORAN_MODELS.values())))
 _SWAP = str.maketrans("_-", "-_")
 
 
@@ -24,25 +18,30 @@ def resource_name(node: str) -> str:
     return object_name(node.translate(_SWAP))
 
 
-def clean_oid(oid: str) -> str:
-    return oid.strip(" \0")
-
-
-def service_model(oid: str) -> str:
-    """The short name of a RAN function's service model, in any version; empty if it has none."""
-    if model := e2sm.for_oid(oid):
-        return model.name
-    standard = _ORAN_OID.fullmatch(clean_oid(oid))
-    return _ORAN_MODELS.get(standard[1], "") if standard else ""
+class Named(Model):
+    id: int
+    """Its number."""
+    name: str
+    """The node's name for it."""
 
 
 class Style(Model):
+    type: str | None = None
+    """In RC: report, insert, policy or control. Every KPM style is a report."""
     style: int
-    """The report style's number."""
+    """The style's number."""
     name: str
     """The node's name for it."""
-    measurements: list[str]
-    """The measurements that the node offers in this style."""
+    measurements: list[str] | None = None
+    """In KPM: the measurements that the node offers in this style."""
+    measurement_ids: list[Named] | None = None
+    """In KPM: those of them that the node also gives an id."""
+    trigger: int | None = None
+    """In RC: the event trigger style that goes with it."""
+    action: Named | None = None
+    """In RC: the insert indication, policy action or control action. A style is listed once for each."""
+    parameters: list[Named] | None = None
+    """In RC: the RAN parameters that it offers, with the nested ones."""
 
 
 class RanFunction(Model):
@@ -53,9 +52,14 @@ class RanFunction(Model):
     revision: int
     """The function's revision."""
     service_model: str | None = None
-    """The service model's short name, if it has one: an E2SubscriptionSet's serviceModel."""
+    """The service model's short name, by the function's definition or else its OID: an E2SubscriptionSet's
+    serviceModel."""
+    looks_like: str | None = None
+    """FlexRIC, if the function has the marks of that agent, which OAI links. It aborts on some requests."""
+    triggers: list[Named] | None = None
+    """In RC: the event trigger styles that the function offers."""
     styles: list[Style] | None = None
-    """What the function can report, where its definition can be read."""
+    """What the function can be asked for, where its definition can be read."""
     problem: str | None = None
     """Why styles are missing. The function can be subscribed to all the same."""
 

@@ -1,19 +1,18 @@
 """The E2Subscription resource."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal
 
-from pydantic import AfterValidator, ConfigDict, Field, create_model, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, field_validator
 
-from submgr_core import e2sm
 from submgr_core.e2ap import TIMES_TO_WAIT
 from submgr_core.hosts import HOST_PATTERN, check_host
 from submgr_operator.kube.api import Kind
 from submgr_operator.kube.schema import READY_COLUMNS, Column, Crd, Model, Status, immutable, rules
+from submgr_operator.resources.payloads import Definition, EventTrigger, check_entries
 
 KIND = Kind("E2Subscription", "e2subscriptions")
 MAX_ITEMS = 256
 MAX_ACTIONS = 16
-MAX_PAYLOAD_BYTES = 128 * 1024  # all that E2 Termination reads of one message
 NODE_PATTERN = r"^[!-{}~]{1,31}$"  # RMR carries 31 bytes of it, and route tables split at blanks and bars
 
 Host = Annotated[
@@ -29,48 +28,9 @@ Host = Annotated[
 Port = Annotated[int, Field(ge=1, le=65535)]
 
 
-class Payload(Model):
-    hex: str | None = Field(None, max_length=3 * MAX_PAYLOAD_BYTES, pattern=r"^\s*([0-9a-fA-F]{2}\s*)*$")
-    """The encoded bytes as pairs of hex digits, in either case, with spaces between pairs if you like.
-    Put it in quotes."""
-
-    def readable(self) -> tuple[e2sm.ServiceModel, Any] | None:
-        """The service model that this is written in, and the value."""
-        return next(((model, value) for key, model in e2sm.MODELS.items() if (value := getattr(self, key))), None)
-
-    def encode(self) -> bytes:
-        readable = self.readable()
-        return bytes(readable[1].encode()) if readable else bytes.fromhex(self.hex or "")
-
-    @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        if sum(getattr(self, form) is not None for form in _FORMS) != 1:
-            raise ValueError(_ONE_FORM[1])
-        return self
-
-
-_FORMS = ("hex", *e2sm.MODELS)
-_ONE_FORM = (
-    " + ".join(f"(has(self.{form}) ? 1 : 0)" for form in _FORMS) + " == 1",
-    f"give one of: {', '.join(_FORMS)}",
-)
-
-
-def _payload(name: str, part: str) -> Any:
-    forms: dict[str, Any] = {
-        key: (getattr(model, part) | None, Field(None, description=f"The {part} in terms of {model.name}."))
-        for key, model in e2sm.MODELS.items()
-    }
-    return Annotated[create_model(name, __base__=Payload, **forms), Field(json_schema_extra=rules(_ONE_FORM))]
-
-
 if TYPE_CHECKING:
-    EventTrigger = Payload
-    Definition = Payload
     TimeToWait = str
 else:
-    EventTrigger = _payload("EventTrigger", "trigger")
-    Definition = _payload("Definition", "definition")
     TimeToWait = Literal[TIMES_TO_WAIT]
 
 
@@ -152,6 +112,12 @@ class Terms(Model):
     """How long to wait for the node's answer to each send; by default the operator's setting (2)."""
     retries: int | None = Field(None, ge=0, le=10)
     """How often an unanswered request is sent again within one attempt; by default the operator's setting (1)."""
+
+    @field_validator("items")
+    @classmethod
+    def _quick_to_encode(cls, items: list[Item]) -> list[Item]:
+        check_entries(one for item in items for one in (item.event_trigger, *(a.definition for a in item.actions)))
+        return items
 
 
 class Spec(Terms):

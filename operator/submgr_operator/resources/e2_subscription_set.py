@@ -4,10 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field, WithJsonSchema
 
+from submgr_core import e2sm
 from submgr_operator.kube.api import GROUP, Kind
 from submgr_operator.kube.names import object_name
 from submgr_operator.kube.schema import READY_COLUMNS, Column, Crd, Model, Status, rules
-from submgr_operator.resources.e2_node import SERVICE_MODELS
 from submgr_operator.resources.e2_subscription import Terms, Warning
 
 KIND = Kind("E2SubscriptionSet", "e2subscriptionsets")
@@ -65,11 +65,9 @@ class TemplateSpec(Terms):
     """Only Resubscribe: a set would create a deleted subscription again at once."""
     ran_function_id: int | None = Field(None, ge=0, le=4095)
     """The RAN function's id, if it is the same on every node."""
-    service_model: str | None = Field(
-        None, max_length=128, pattern=rf"^({'|'.join(SERVICE_MODELS)}|[0-9]+(\.[0-9]+)+)$"
-    )
+    service_model: str | None = Field(None, max_length=128, pattern=rf"^({'|'.join(e2sm.NAMES)}|[0-9]+(\.[0-9]+)+)$")
     """Picks each node's RAN function by its service model: a short name such as kpm or rc, or an OID. Of several
-    such functions the one with the lowest id is used."""
+    such functions, one that offers what the items ask for is used, and of those the one with the lowest id."""
 
 
 class Template(Model):

@@ -1,7 +1,6 @@
 """A spec as the values that the engine works with."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from pydantic import ValidationError
 
@@ -23,8 +22,6 @@ class Item:
     event_id: int
     content: Content
     digest: str
-    readable: tuple[tuple[e2sm.ServiceModel, Any], ...]
-    """The definitions that were written in terms of a service model."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,8 +75,7 @@ def item_spec(content: Content) -> Json:
 def _item(item: resource.Item) -> Item:
     content = Content(item.event_trigger.encode(), tuple(_action(action) for action in item.actions))
     event_id = item.id if item.xapp_event_instance_id is None else item.xapp_event_instance_id
-    readable = (action.definition.readable() for action in item.actions if action.definition)
-    return Item(item.id, event_id, content, content.digest(), tuple(filter(None, readable)))
+    return Item(item.id, event_id, content, content.digest())
 
 
 def _action(action: resource.Action) -> Action:

@@ -1,10 +1,8 @@
 """A resource's status, built in one place from what the engine knows."""
 
-import functools
 from typing import NamedTuple
 
 from submgr_core import e2sm
-from submgr_core.nodes import Node
 from submgr_core.subscriptions import planner
 from submgr_core.subscriptions.model import REQUESTOR_ID, Failure, Progress, Role, Running, Stage
 from submgr_operator.kube.api import Json
@@ -13,7 +11,6 @@ from submgr_operator.subscriptions.desired import Desired
 from submgr_operator.subscriptions.holdings import Holdings, Slot
 from submgr_operator.subscriptions.outbox import Outbox
 
-_ABOUT_THE_NODE = ("RanFunctionNotListed", "NotOffered")
 _REFUSALS_UNTIL_STALLED = 3
 _STAGES = {
     Stage.ROUTE: "waiting for the Routing Manager to confirm the route",
@@ -142,7 +139,7 @@ def _trouble(item: Json, progress: Progress, warnings: list[tuple[str, str]]) ->
     if item["state"] == "Active" and stalled:
         message += "; the earlier policy stays in force" if "digest" in item else "; it may run either policy"
     if isinstance(progress, Failure) and progress.refusals and not stalled:
-        texts = (text.removeprefix(prefix) for reason, text in warnings if reason in _ABOUT_THE_NODE)
+        texts = (text.removeprefix(prefix) for reason, text in warnings if reason in e2sm.EXPLAIN_A_REFUSAL)
         explanation = next((text for text in texts if not text.startswith("item ")), "")
         if stalled := bool(explanation) or progress.refusals >= _REFUSALS_UNTIL_STALLED:
             message += f"; {explanation or 'it refuses every attempt'}; still retrying"
@@ -161,28 +158,6 @@ def _warnings(holdings: Holdings, desired: Desired | None, previous: Json) -> li
     routing = holdings.engine.routing
     found = [one for member in holdings.members() for one in routing.warnings(member, desired.xapp if desired else "")]
     if node := holdings.engine.links.nodes.get(holdings.node):
-        return found + _about_the_node(node, holdings.function, desired)
+        return [*found, *e2sm.check(node.functions, holdings.function, desired.items if desired else ())]
     earlier = previous.get("warnings", ())
-    return found + [(one["reason"], one["message"]) for one in earlier if one["reason"] in _ABOUT_THE_NODE]
-
-
-def _about_the_node(node: Node, function_id: int, desired: Desired | None) -> list[tuple[str, str]]:
-    function = next((function for function in node.functions if function.id == function_id), None)
-    if function is None:
-        listed = ", ".join(str(function.id) for function in node.functions)
-        return [(_ABOUT_THE_NODE[0], f"the node lists RAN functions {listed}, not {function_id}")] if listed else []
-    return [
-        (_ABOUT_THE_NODE[1], f"item {item.id}: {warning}")
-        for item in (desired.items if desired else ())
-        for model, definition in item.readable
-        if (offer := _offer(model, function.definition))
-        for warning in model.warnings(definition, offer)
-    ]
-
-
-@functools.lru_cache(maxsize=256)
-def _offer(model: e2sm.ServiceModel, definition: str) -> e2sm.Offer | None:
-    try:
-        return model.offered(bytes.fromhex(definition))
-    except (ValueError, e2sm.E2smError):
-        return None
+    return found + [(one["reason"], one["message"]) for one in earlier if one["reason"] in e2sm.REASONS]

@@ -1,16 +1,15 @@
-"""E2SM-KPM (key performance measurements), in the encoding of versions 3 and 4."""
+"""E2SM-KPM (key performance measurements), versions 2.00 and later."""
 
-from submgr_core.e2sm.kpm.offer import encode_function_definition, offered, warnings
-from submgr_core.e2sm.kpm.reports import Reading, Report, decode_indication, encode_indication
-from submgr_core.e2sm.kpm.schema import OIDS
-from submgr_core.e2sm.kpm.spec import KpmDefinition, KpmTrigger, describe_definition, describe_trigger
+from submgr_core.e2sm.kpm import offer, schema, spec
+from submgr_core.e2sm.kpm.reports import KpmReader, Report, decode_indication
+from submgr_core.e2sm.kpm.simulated import encode_function_definition, encode_indication
+from submgr_core.e2sm.kpm.spec import KpmDefinition, KpmTrigger
 from submgr_core.e2sm.model import ServiceModel
 
 __all__ = [
     "MODEL",
     "KpmDefinition",
     "KpmTrigger",
-    "Reading",
     "Report",
     "decode_indication",
     "encode_function_definition",
@@ -19,11 +18,15 @@ __all__ = [
 
 MODEL = ServiceModel(
     name="kpm",
-    oids=tuple(OIDS.values()),
     trigger=KpmTrigger,
     definition=KpmDefinition,
-    describe_trigger=describe_trigger,
-    describe_definition=describe_definition,
-    offered=offered,
-    warnings=warnings,
+    offered=offer.offered,
+    decode_trigger=schema.decode_trigger,
+    decode_definition=schema.decode_definition,
+    describe_trigger=spec.describe_trigger,
+    describe_definition=spec.describe_definition,
+    not_offered=offer.not_offered,
+    aborts=offer.aborts,
+    reader=KpmReader,
+    propose=offer.propose,
 )

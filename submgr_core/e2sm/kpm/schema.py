@@ -1,23 +1,11 @@
-"""The ASN.1 of E2SM-KPM, as far as we read or write it. Additions that are not declared are skipped."""
+"""The ASN.1 of E2SM-KPM, as far as we read or write it, in the layouts that its versions have."""
 
-import textwrap
-from typing import Any
+from submgr_core.e2sm.codec import Codec
+from submgr_core.e2sm.model import Asn, E2smError
+from submgr_core.per import Session
 
-from submgr_core.e2sm.model import E2smError
-from submgr_core.per import PerModule
-
-OIDS = {version: f"1.3.6.1.4.1.53148.1.{version}.2.2" for version in range(1, 7)}
-
-# The standard's PrintableString is declared as IA5String: the bits are the same in aligned PER,
-# and measurement names with an underscore, which 3GPP defines and nodes send, are not refused.
-_MODULE = PerModule("""
-Name ::= IA5String (SIZE (1..150, ...))
+_TYPES = """
 Period ::= INTEGER (1..4294967295)
-Flag ::= ENUMERATED { true, ... }
-Id32 ::= INTEGER (0..4294967295)
-Id16 ::= INTEGER (1..65535, ...)
-Plmn ::= OCTET STRING (SIZE (3))
-
 Trigger ::= SEQUENCE { format CHOICE { periodic SEQUENCE { period Period, ... }, ... }, ... }
 
 Definition ::= SEQUENCE {
@@ -42,15 +30,14 @@ Definition ::= SEQUENCE {
     ...
 }
 Wanted ::= SEQUENCE { measurements Measurements, period Period, cell Cell OPTIONAL, ... }
-Measurements ::= SEQUENCE (SIZE (1..65535)) OF SEQUENCE {
-    type Type, labels SEQUENCE (SIZE (1..2147483647)) OF SEQUENCE { label Label, ... }, ...
-}
+Measurements ::= SEQUENCE (SIZE (1..65535)) OF SEQUENCE { type Type, labels LabelList, ... }
 Type ::= CHOICE { name Name, id INTEGER (1..65536, ...), ... }
+LabelList ::= SEQUENCE (SIZE (1..2147483647)) OF SEQUENCE { label Label, ... }
 Label ::= SEQUENCE {
-    none Flag OPTIONAL,
+    noLabel Flag OPTIONAL,
     plmn Plmn OPTIONAL,
     slice SEQUENCE { sst OCTET STRING (SIZE (1)), sd OCTET STRING (SIZE (3)) OPTIONAL, ... } OPTIONAL,
-    fiveQi INTEGER (0..255, ...) OPTIONAL,
+    fiveQI INTEGER (0..255, ...) OPTIONAL,
     qfi INTEGER (0..63, ...) OPTIONAL,
     qci INTEGER (0..255) OPTIONAL, qciMax INTEGER (0..255) OPTIONAL, qciMin INTEGER (0..255) OPTIONAL,
     arpMax INTEGER (1..15, ...) OPTIONAL, arpMin INTEGER (1..15, ...) OPTIONAL,
@@ -61,110 +48,41 @@ Label ::= SEQUENCE {
     override Flag OPTIONAL,
     edge ENUMERATED { start, end, ... } OPTIONAL,
     min Flag OPTIONAL, max Flag OPTIONAL, avg Flag OPTIONAL,
-    ...
+    ...,
+    ssbIndex Id16 OPTIONAL, beamformingMode Id16 OPTIONAL, mimoMode INTEGER (1..2, ...) OPTIONAL,
+    cell Cell OPTIONAL, beam CHOICE { ssb INTEGER (0..63), ... } OPTIONAL
 }
-Cell ::= CHOICE {
-    nr SEQUENCE { plmn Plmn, id BIT STRING (SIZE (36)), ... },
-    eutra SEQUENCE { plmn Plmn, id BIT STRING (SIZE (28)), ... },
-    ...
+Conditions ::= SEQUENCE (SIZE (1..32768)) OF Condition
+LabelOrTest ::= CHOICE { label Label, test Test, ... }
+TestType ::= CHOICE {
+    gBR Flag, aMBR Flag, isStat Flag, isCatM Flag, rSRP Flag, rSRQ Flag,
+    ...,
+    ul-rSRP Flag, cQI Flag, fiveQI Flag, qCI Flag, sNSSAI Flag
 }
-Conditions ::= SEQUENCE (SIZE (1..32768)) OF SEQUENCE {
-    condition CHOICE { label Label, test Test, ... }, orNext Flag OPTIONAL, ...
+Operator ::= ENUMERATED { equal, greaterthan, lessthan, contains, present, ... }
+TestValue ::= CHOICE {
+    integer INTEGER, enumerated INTEGER, boolean BOOLEAN, bits BIT STRING, octets OCTET STRING, text OCTET STRING, ...
 }
-Test ::= SEQUENCE {
-    type CHOICE {
-        gBR Flag, aMBR Flag, isStat Flag, isCatM Flag, rSRP Flag, rSRQ Flag,
-        ...,
-        ul-rSRP Flag, cQI Flag, fiveQI Flag, qCI Flag, sNSSAI Flag
-    },
-    operator ENUMERATED { equal, greaterthan, lessthan, contains, present, ... } OPTIONAL,
-    value CHOICE {
-        integer INTEGER, enumerated INTEGER, boolean BOOLEAN, bits BIT STRING, octets OCTET STRING, text IA5String, ...
-    } OPTIONAL,
-    ...
-}
-
 UeItem ::= SEQUENCE { ue Ue, ... }
-Ue ::= CHOICE {
-    gnb SEQUENCE {
-        amfUeNgapId NgapId,
-        guami Guami,
-        f1apIds SEQUENCE (SIZE (1..4)) OF IdItem OPTIONAL,
-        e1apIds SEQUENCE (SIZE (1..65535)) OF IdItem OPTIONAL,
-        ranUeId RanUeId OPTIONAL,
-        xnapId Id32 OPTIONAL,
-        node SEQUENCE { plmn Plmn, id CHOICE { gnb BIT STRING (SIZE (22..32)), ... }, ... } OPTIONAL,
-        ...
-    },
-    gnbDu SEQUENCE { f1apId Id32, ranUeId RanUeId OPTIONAL, ... },
-    gnbCuUp SEQUENCE { e1apId Id32, ranUeId RanUeId OPTIONAL, ... },
-    ngEnb SEQUENCE {
-        amfUeNgapId NgapId,
-        guami Guami,
-        w1apId Id32 OPTIONAL,
-        xnapId Id32 OPTIONAL,
-        node SEQUENCE { plmn Plmn, id CHOICE { macro Bits20, short Bits18, long Bits21, ... }, ... } OPTIONAL,
-        ...
-    },
-    ngEnbDu SEQUENCE { w1apId Id32, ... },
-    enGnb SEQUENCE {
-        x2apId INTEGER (0..4095),
-        x2apExtension INTEGER (0..4095, ...) OPTIONAL,
-        node Enb,
-        f1apId Id32 OPTIONAL,
-        e1apIds SEQUENCE (SIZE (1..65535)) OF IdItem OPTIONAL,
-        ranUeId RanUeId OPTIONAL,
-        ...
-    },
-    enb SEQUENCE {
-        mmeUeS1apId Id32,
-        gummei SEQUENCE { plmn Plmn, group OCTET STRING (SIZE (2)), code OCTET STRING (SIZE (1)), ... },
-        x2apId INTEGER (0..4095) OPTIONAL,
-        x2apExtension INTEGER (0..4095, ...) OPTIONAL,
-        node Enb OPTIONAL,
-        ...
-    },
-    ...
-}
-NgapId ::= INTEGER (0..1099511627775)
-RanUeId ::= OCTET STRING (SIZE (8))
-IdItem ::= SEQUENCE { id Id32, ... }
-Guami ::= SEQUENCE {
-    plmn Plmn, region BIT STRING (SIZE (8)), set BIT STRING (SIZE (10)), pointer BIT STRING (SIZE (6)), ...
-}
-Enb ::= SEQUENCE { plmn Plmn, id CHOICE { macro Bits20, home BIT STRING (SIZE (28)), ... }, ... }
-Bits18 ::= BIT STRING (SIZE (18))
-Bits20 ::= BIT STRING (SIZE (20))
-Bits21 ::= BIT STRING (SIZE (21))
+Ues ::= SEQUENCE (SIZE (1..65535)) OF UeItem
 
--- Four optional texts about the sender end the header. Declared as NULL, they are left unread.
-Header ::= SEQUENCE {
-    format CHOICE {
-        timed SEQUENCE {
-            time OCTET STRING (SIZE (8)),
-            version NULL OPTIONAL, sender NULL OPTIONAL, senderType NULL OPTIONAL, vendor NULL OPTIONAL, ...
-        },
-        ...
-    },
-    ...
-}
 Message ::= SEQUENCE {
     format CHOICE {
         plain Measured,
-        conditional SEQUENCE {
-            records Records,
-            measurements SEQUENCE (SIZE (1..65535)) OF SEQUENCE {
-                type Type, conditions Conditions, ues SEQUENCE (SIZE (1..65535)) OF UeItem OPTIONAL, ...
-            },
-            period Period OPTIONAL,
-            ...
-        },
+        conditional SEQUENCE { records Records, measurements MatchedMeasurements, period Period OPTIONAL, ... },
         ...,
         byUe SEQUENCE { ues SEQUENCE (SIZE (1..65535)) OF SEQUENCE { ue Ue, measured Measured, ... }, ... }
     },
     ...
 }
 Measured ::= SEQUENCE { records Records, measurements Measurements OPTIONAL, period Period OPTIONAL, ... }
+MatchedMeasurements ::= SEQUENCE (SIZE (1..65535)) OF SEQUENCE {
+    type Type,
+    conditions Conditions,
+    ues Ues OPTIONAL,
+    ...,
+    periods SEQUENCE (SIZE (1..65535)) OF SEQUENCE { matched CHOICE { none Flag, ues Ues, ... }, ... } OPTIONAL
+}
 Records ::= SEQUENCE (SIZE (1..65535)) OF SEQUENCE {
     values SEQUENCE (SIZE (1..2147483647)) OF CHOICE { integer Id32, real REAL, none NULL, ... },
     incomplete Flag OPTIONAL,
@@ -172,8 +90,8 @@ Records ::= SEQUENCE (SIZE (1..65535)) OF SEQUENCE {
 }
 
 Function ::= SEQUENCE {
-    name SEQUENCE { short Name, oid IA5String (SIZE (1..1000, ...)), description Name, instance INTEGER OPTIONAL, ... },
-    triggers SEQUENCE (SIZE (1..63)) OF SEQUENCE { style INTEGER, name Name, format INTEGER, ... } OPTIONAL,
+    name FunctionName,
+    triggers TriggerStyles OPTIONAL,
     styles SEQUENCE (SIZE (1..63)) OF SEQUENCE {
         style INTEGER,
         name Name,
@@ -185,31 +103,67 @@ Function ::= SEQUENCE {
     } OPTIONAL,
     ...
 }
-""")
+"""
+# The time has four octets until version 2.03, and eight from 3.00.
+_HEADERS = "".join(
+    f"""{name} ::= SEQUENCE {{
+        format CHOICE {{
+            timed SEQUENCE {{
+                time OCTET STRING (SIZE ({octets})),
+                version OCTET STRING (SIZE (0..15, ...)) OPTIONAL,
+                sender OCTET STRING (SIZE (0..400, ...)) OPTIONAL,
+                senderType OCTET STRING (SIZE (0..8, ...)) OPTIONAL,
+                vendor OCTET STRING (SIZE (0..32, ...)) OPTIONAL,
+                ...
+            }},
+            ...
+        }},
+        ...
+    }}
+    """
+    for name, octets in (("Header", 8), ("ShortHeader", 4))
+)
+_FULL_TEST = "Test ::= SEQUENCE { type TestType, operator Operator, value TestValue, ... }"
+_TEST = "Test ::= SEQUENCE { type TestType, operator Operator OPTIONAL, value TestValue OPTIONAL, ... }"
+# A sequence with one field and no extension marker has the bits of that field, so every layout has the same values.
+_BARE_CONDITION = "Condition ::= SEQUENCE { condition LabelOrTest }"
+_CONDITION = "Condition ::= SEQUENCE { condition LabelOrTest, orNext Flag OPTIONAL, ... }"
 
-_MEANINGS = {
-    "Trigger": "event trigger",
-    "Definition": "action definition",
-    "Header": "indication header",
-    "Message": "indication message",
-    "Function": "RAN function definition",
+
+def _layout(test: str, condition: str) -> Codec:
+    repeating = ("Measurements", "MatchedMeasurements", "LabelList", "Conditions", "Ue")
+    return Codec("E2SM-KPM", _TYPES + _HEADERS, f"{test}\n{condition}", repeating=repeating)
+
+
+LATEST = "v2.03"
+LAYOUTS = {
+    LATEST: _layout(_TEST, _CONDITION),
+    "v2.02": _layout(_TEST, _BARE_CONDITION),
+    "v2.01": _layout(_FULL_TEST, _BARE_CONDITION),
 }
+"""Only conditions differ. Version 2.00 has the layout of 2.01, and every later version that of 2.03."""
+CODEC = LAYOUTS[LATEST]
 
 
-def encode(name: str, value: object) -> bytes:
-    try:
-        return _MODULE.encode(name, value)
-    except Exception as error:
-        raise E2smError(f"cannot encode an E2SM-KPM {_MEANINGS[name]}: {error}") from error
+def decode_trigger(data: bytes, session: Session) -> Asn:
+    return CODEC.decode("Trigger", data, session)
 
 
-def decode(name: str, data: bytes) -> Any:
-    try:
-        value = _MODULE.decode(name, data)
-    except Exception as error:
-        # asn1tools can list a whole alphabet in its message.
-        reason = textwrap.shorten(str(error), 100)
-        raise E2smError(f"not an E2SM-KPM {_MEANINGS[name]} of version 3 or later: {reason}") from error
-    if value.get("format") == (None, None):
-        raise E2smError(f"an E2SM-KPM {_MEANINGS[name]} of a format that we do not know")
-    return value
+def decode_definition(data: bytes, session: Session) -> Asn:
+    """No field gives the version, so the latest layout that fits is taken, and added as `version`."""
+    errors = []
+    for version, codec in LAYOUTS.items():
+        try:
+            return codec.decode("Definition", data, session) | {"version": version}
+        except E2smError as error:
+            errors.append(error)
+            if data[2:3] not in (b"\x03", b"\x04"):  # the style; only these two have conditions
+                break
+    raise errors[0]
+
+
+def wanted(definition: Asn) -> Asn:
+    """The part of an action definition with the measurements, the period and the cell."""
+    body: Asn = definition["format"][1]
+    part: Asn = body.get("wanted", body)
+    return part

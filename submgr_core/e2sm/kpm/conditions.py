@@ -1,0 +1,77 @@
+"""The conditions by which KPM styles 3 and 4 pick UEs."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from submgr_core.e2sm.kpm.labels import KpmLabel, label_spec
+from submgr_core.e2sm.model import Asn, Json, SpecPart, one_of, present, rules
+
+_ONE_VALUE = "give value or valueHex, not both"
+
+
+class KpmCondition(SpecPart):
+    """A test that a UE must pass to be reported, or a label that it must have."""
+
+    model_config = rules(("!(has(self.value) && has(self.valueHex))", _ONE_VALUE), one_of("test", "label"))
+
+    test: (
+        Literal["gBR", "aMBR", "isStat", "isCatM", "rSRP", "rSRQ", "ul-rSRP", "cQI", "fiveQI", "qCI", "sNSSAI"] | None
+    ) = Field(default=None, json_schema_extra={"maxLength": 16}, description="The property of the UE that is tested.")
+    operator: Literal["equal", "greaterthan", "lessthan", "contains", "present"] | None = Field(
+        default=None, json_schema_extra={"maxLength": 16}, description="How the property is compared with the value."
+    )
+    value: int | None = Field(default=None, ge=-(2**53), le=2**53, description="The number to compare with.")
+    value_hex: str | None = Field(
+        default=None,
+        pattern="^([0-9A-Fa-f]{2})+$",
+        max_length=64,
+        description="The octets to compare with, in hex, such as a slice for sNSSAI.",
+    )
+    label: KpmLabel | None = Field(default=None, description="Style 3 only: a label, in place of a test.")
+    or_next: bool | None = Field(default=None, description="Join this condition to the next by OR rather than AND.")
+
+    @model_validator(mode="after")
+    def _one_value(self) -> Self:
+        self.needs_one_of("test", "label")
+        if self.value is not None and self.value_hex is not None:
+            raise ValueError(_ONE_VALUE)
+        if self.label is not None and (self.operator or self._compared):
+            raise ValueError("a label takes no operator and no value")
+        return self
+
+    @property
+    def _compared(self) -> tuple[str, int | bytes] | None:
+        if self.value_hex is not None:
+            return "octets", bytes.fromhex(self.value_hex)
+        return None if self.value is None else ("integer", self.value)
+
+    def check(self, style: int, version: str) -> None:
+        """Raises ValueError if this style or version has no such condition."""
+        if self.label is not None and style != 3:
+            raise ValueError("only style 3 takes a label as a condition")
+        if self.or_next and version < "v2.03":
+            raise ValueError(f"KPM {version} has no orNext")
+        if self.test and version < "v2.02" and not (self.operator and self._compared):
+            raise ValueError(f"in KPM {version} a test needs an operator and a value")
+
+    def asn(self, style: int) -> Asn:
+        test = present(type=(self.test, "true"), operator=self.operator, value=self._compared)
+        chosen = ("test", test) if self.label is None else ("label", self.label.asn())
+        item: Asn = {"condition": chosen} if style == 3 else {"test": test}
+        return item | {"orNext": "true"} if self.or_next else item
+
+
+def condition_spec(item: Asn) -> Json:
+    kind, body = item.get("condition") or ("test", item["test"])
+    or_next = "orNext" in item or None
+    if kind == "label":
+        return present(label=label_spec(body), orNext=or_next)
+    form, value = body.get("value", (None, None))
+    return present(
+        test=body["type"][0],
+        operator=body.get("operator"),
+        value=value if form == "integer" else None,
+        valueHex=value.hex() if form == "octets" else None,
+        orNext=or_next,
+    )

@@ -1,0 +1,93 @@
+"""Payloads and indications of a RAN function, for callers that need not know its service model."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import lru_cache
+from typing import NamedTuple
+
+from pydantic import ValidationError
+
+from submgr_core.e2ap import Action, ActionType
+from submgr_core.e2sm import checks, kpm
+from submgr_core.e2sm.functions import MODELS, Function, is_json
+from submgr_core.e2sm.model import E2smError, Json, Offer, Reader, Row, ServiceModel, Wish
+from submgr_core.per import Session
+
+
+class _Content(NamedTuple):
+    trigger: bytes
+    actions: Sequence[Action]
+
+
+def _models(function: Function) -> Iterable[ServiceModel]:
+    """Those that a payload for this function may be in. E2 Manager keeps no functions for an eNB."""
+    return [model for model in MODELS.values() if function.name in ("", model.name)]
+
+
+@lru_cache(1024)
+def reader(function: Function, definition: bytes | None) -> Reader:
+    """What turns the indications of this action definition into rows."""
+    if function.model:
+        return function.model.reader(definition, function.offer or Offer(()))
+    for model in _models(function):
+        with suppress(E2smError):
+            model.decode_definition(definition or b"", Session())
+            return model.reader(definition, Offer(()))
+    return _read_json
+
+
+def _read_json(header: bytes, message: bytes) -> list[Row]:
+    if not is_json(message):
+        raise E2smError("the message is not JSON, and the function's service model is not one that we read")
+    return [Row(None, "message", (), "", message.rstrip(b"\0").decode())]
+
+
+def describe_trigger(function: Function, data: bytes) -> Json:
+    """The readable form that encodes to exactly these bytes, under its key in a spec; empty if there is none."""
+    forms = {model.name: model.describe_trigger(data) for model in _models(function)}
+    return _first(forms, data)
+
+
+def describe_definition(function: Function, data: bytes) -> Json:
+    """Likewise. RC parameters come with the node's names."""
+    forms = {model.name: model.describe_definition(data, function.offer) for model in _models(function)}
+    return _first(forms, data)
+
+
+def _first(forms: dict[str, Json | None], data: bytes) -> Json:
+    as_text = {"text": data.decode()} if is_json(data) else {}
+    return next(({name: form} for name, form in forms.items() if form), as_text)
+
+
+def period_ms(function: Function, trigger: bytes) -> int | None:
+    """The time between two indications; None if the trigger is not periodic."""
+    if kpm.MODEL in _models(function):
+        with suppress(E2smError):
+            return int(kpm.MODEL.decode_trigger(trigger, Session())["format"][1]["period"])
+    return None
+
+
+def propose(
+    function: Function, measurements: Sequence[str], period_ms: int, per_ue: bool = False, sst: int = 1
+) -> list[Json]:
+    """Items, without their ids, that ask for these measurements or for all that are offered. Each has one action.
+    `sst` is the slice whose UEs are reported by a node that needs one. Raises E2smError."""
+    model, offer = function.model, function.offer
+    if model is None or offer is None:
+        raise E2smError(function.problem or "the function is neither E2SM-KPM nor E2SM-RC")
+    try:
+        proposed = model.propose(Wish(measurements, period_ms, per_ue, sst), offer)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise E2smError(f"cannot ask for {first['input']!r:.80} in {model.title}: {first['msg']}") from None
+    for trigger, definition in proposed:
+        content = _Content(trigger.encode(), [Action(1, ActionType.REPORT, definition.encode())])
+        if harm := checks.aborts(function, content):
+            raise E2smError(harm[0])
+    return [
+        {
+            "eventTrigger": {model.name: trigger.spelled()},
+            "actions": [{"id": 1, "type": "report", "definition": {model.name: definition.spelled()}}],
+        }
+        for trigger, definition in proposed
+    ]
