@@ -40,7 +40,8 @@ def _execute(job: Callable[[], Coroutine[Any, Any, int | None]]) -> None:
     """Run a command; what the user can mend ends it with one line and status 1."""
     import uvloop
 
-    from submgr_operator.kube.api import ApiError, NoCredentials
+    from submgr_operator.kube.api import ApiError
+    from submgr_operator.kube.credentials import NoCredentials
     from submgr_operator.process.config_file import ConfigError
 
     try:

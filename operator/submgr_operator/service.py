@@ -18,6 +18,7 @@ from submgr_core.rmr import Frame, RmrConfig, RmrEndpoint, RmrError
 from submgr_core.rtmgr import INDICATION, HttpRtmgr
 from submgr_core.subscriptions.engine import Engine
 from submgr_core.subscriptions.links import Links
+from submgr_operator import handlers
 from submgr_operator.facade.legacy import LegacyApi
 from submgr_operator.facade.notifier import XappNotifier
 from submgr_operator.facade.operations import Operations
@@ -27,13 +28,13 @@ from submgr_operator.fleet.children import Children
 from submgr_operator.fleet.nodes import Mirror, StoredNode
 from submgr_operator.fleet.sets import Sets
 from submgr_operator.kube.api import Api, ApiError, Key
-from submgr_operator.kube.events import Events
 from submgr_operator.kube.informer import Informer, trimmed
 from submgr_operator.metrics import Metrics
 from submgr_operator.process import logs
 from submgr_operator.process.callbacks import Callbacks
 from submgr_operator.process.config_file import ConfigError, ConfigFile
 from submgr_operator.process.replica import Replica, first_of
+from submgr_operator.process.runtime import Runtime
 from submgr_operator.process.web import Probes, listening
 from submgr_operator.resources import e2_node, e2_subscription, e2_subscription_set
 from submgr_operator.settings import Settings
@@ -82,19 +83,23 @@ class Service:
         self._codec = Codec(min(config.current.controls.e2ap_version, 2))
         self._codec.encode(DeleteRequest(0, 0, 0))  # compiles the ASN.1 now, not during the first request
         self._links = Links()
-        self._events = Events(api)
         self._subscriptions = Informer(api, e2_subscription.KIND, Stored.parse)
         self._nodes = Informer(api, e2_node.KIND, StoredNode.parse)
         self._sets = Informer(api, e2_subscription_set.KIND, trimmed)
-        self._store = KubeStore(api, self._subscriptions, self._events, self._namespace)
         address = f"{options.bind}:{options.ops_port}"
         self._replica = Replica(api, "submgr", self._namespace, address, [self._subscriptions, self._nodes, self._sets])
+        self._events = self._replica.events
+        self._store = KubeStore(api, self._subscriptions, self._events, self._namespace)
         self._rest = RestApi(self._settings)
         self._metrics = Metrics(self._links, self._settings)
         self._refused: dict[Key, str] = {}
         self._transitions = -1
 
     async def run(self) -> None:
+        runtime = Runtime(self._api, self._replica, self._serve)
+        await runtime.run(handlers.registry, subscriptions=self._subscriptions, sets=self._sets, nodes=self._nodes)
+
+    async def _serve(self) -> None:
         self._apply(self._config.current)
         self._config.listeners.append(self._apply)
         probes = Probes(self._replica, self._metrics.upstream_text)
@@ -106,7 +111,7 @@ class Service:
             listening(self._rest.application(), bind, self._options.rest_port),
         ):
             nodes = self._node_source().run(links.on_node, links.on_health, links.on_removed)
-            await self._replica.run(self._lead, nodes, self._config.run(), self._events.run())
+            await self._replica.run(self._lead, nodes, self._config.run())
 
     def _settings(self) -> Settings:
         return self._config.current

@@ -1,6 +1,5 @@
 """E2Node resources follow what E2 Manager knows."""
 
-import asyncio
 from contextlib import closing
 
 from submgr_core.nodes import Connection, Node, RanFunction
@@ -11,6 +10,7 @@ from submgr_operator.kube.api import Api
 from submgr_operator.kube.informer import Informer
 from submgr_operator.resources.e2_node import KIND
 from tests.e2e.fleet import e2node, label, node_path, shown, use_kubeconfig
+from tests.e2e.watching import watching
 
 
 async def test_a_node_shows_its_facts_and_its_real_name(world, node):
@@ -83,9 +83,7 @@ async def test_a_node_that_went_unseen_is_removed_only_after_others_were_listed_
         obj = {**KIND.new("", name), "status": {"node": name, "connection": "CONNECTED"}}
         await world.request("POST", KIND.path(), obj)
     links = Links()
-    async with Api() as api:
-        informer = Informer(api, KIND, StoredNode.parse)
-        watch = asyncio.create_task(informer.run())
+    async with Api() as api, watching(api, informer := Informer(api, KIND, StoredNode.parse)):
         await until(lambda: informer.synced)
         links.on_health(None)
         with closing(Mirror(api, informer, links, patience=0.5)):
@@ -96,4 +94,3 @@ async def test_a_node_that_went_unseen_is_removed_only_after_others_were_listed_
             await shown(world, "gone", "UNLISTED")
             await shown(world, "gone", None)
             await shown(world, "kept", "ABSENT")
-        watch.cancel()

@@ -14,6 +14,7 @@ from submgr_operator.resources.e2_subscription import KIND
 from submgr_operator.subscriptions.store import CONFIG_MAP
 from tests.e2e.api_proxy import ApiProxy
 from tests.e2e.stories import PATIENT, gives, paused, receives, running, traffic
+from tests.e2e.watching import watching
 from tests.e2e.world import condition, item
 from tests.e2e.xapp_requests import detail, params, post, unsubscribe
 
@@ -196,7 +197,8 @@ async def test_liveness_fails_for_a_silent_watch_and_a_dead_part_ends_the_proces
             assert (await probes.ready(None)).status == 200
             raise ZeroDivisionError
 
-        with pytest.raises(ZeroDivisionError):
-            await replica.run(lead)
+        async with watching(api, replica.informers[0]):
+            with pytest.raises(ZeroDivisionError):
+                await replica.run(lead)
         monkeypatch.setattr(informer, "_SILENCE", 0)
         assert (await probes.alive(None)).text == "the watch on E2Subscription is dead"

@@ -36,7 +36,7 @@ class Process:
         self.legacy = LegacyApi(self.submissions, self, CODEC)
         self._tasks, self._watched_until = [], 0.0
         for obj in sorted(world.records.resources.values(), key=lambda obj: int(obj["metadata"]["resourceVersion"])):
-            self._informer._on_event({"type": "ADDED", "object": obj})
+            self._informer.on_event({"type": "ADDED", "object": obj})
         self._informer.listeners.append(self.controller.on_change)
         world.records.watcher = self._watch
         if world.fault("refusal"):  # Redis is away for a while
@@ -88,4 +88,4 @@ class Process:
         now = asyncio.get_running_loop().time()
         lag = self.world.random.uniform(0, 2) if self.world.fault("write") else self.world.latency()
         self._watched_until = max(self._watched_until + 1e-6, now + lag)
-        self.world.later(self._watched_until - now, lambda: self.dead or self._informer._on_event(event))
+        self.world.later(self._watched_until - now, lambda: self.dead or self._informer.on_event(event))

@@ -6,18 +6,19 @@ from aiohttp import web
 
 from submgr_core.a1.configuration import parse
 from submgr_core.a1.transport import trust
+from submgr_operator.a1 import handlers
 from submgr_operator.a1.apis.routing import LARGEST_BODY
 from submgr_operator.a1.metrics import Metrics
 from submgr_operator.a1.options import Options
 from submgr_operator.a1.records import Policy, Resource
 from submgr_operator.a1.term import NOT_LEADING, Process, Term
 from submgr_operator.kube.api import Api
-from submgr_operator.kube.events import Events
 from submgr_operator.kube.informer import Informer
 from submgr_operator.process import logs
 from submgr_operator.process.callbacks import check_allow_list
 from submgr_operator.process.config_file import ConfigError, ConfigFile
 from submgr_operator.process.replica import Replica
+from submgr_operator.process.runtime import Runtime
 from submgr_operator.process.web import Probes, listening
 from submgr_operator.resources import a1_policy, a1_service, near_rt_ric
 
@@ -37,11 +38,10 @@ async def serve(options: Options) -> None:
         rics = Informer(api, near_rt_ric.KIND, Resource.of, namespace)
         policies = Informer(api, a1_policy.KIND, Policy.of, namespace)
         services = Informer(api, a1_service.KIND, Resource.of, namespace)
-        process = Process(options, namespace, api, Events(api), tls, config, rics, policies, services)
         replica = Replica(api, SERVICE, namespace, f"{options.bind}:{options.port}", (rics, policies, services))
-        service = _Service(process, replica)
-        async with listening(service.app(), options.bind, options.port):
-            await replica.run(service.lead, process.events.run(), config.run())
+        process = Process(options, namespace, api, replica.events, tls, config, rics, policies, services)
+        runtime = Runtime(api, replica, _Service(process, replica).serve)
+        await runtime.run(handlers.registry, namespace, rics=rics, policies=policies, services=services)
 
 
 async def _actuator_health(probes: Probes, request: web.Request) -> web.Response:
@@ -56,7 +56,11 @@ class _Service:
         self._replica = replica
         self._term: Term | None = None
 
-    def app(self) -> web.Application:
+    async def serve(self) -> None:
+        async with listening(self._app(), self._process.options.bind, self._process.options.port):
+            await self._replica.run(self._lead, self._process.config.run())
+
+    def _app(self) -> web.Application:
         probes = Probes(self._replica)
         probes.registry.register(Metrics(self._process, lambda: self._term))
         app = web.Application()
@@ -67,7 +71,7 @@ class _Service:
         app.router.add_route("*", r"/{target:[\s\S]*}", self._handle)
         return app
 
-    async def lead(self) -> None:
+    async def _lead(self) -> None:
         term = Term(self._process)
         try:
             await term.start()

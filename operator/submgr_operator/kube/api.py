@@ -1,13 +1,11 @@
-"""JSON requests to the API server. Credentials come from the kubernetes library; its typed client costs
-twice the CPU a write, so the requests themselves go straight through aiohttp."""
+"""JSON requests to the API server, through the `kubernetes` package's client. Its typed models cost twice the CPU
+for a write, so objects stay plain dictionaries."""
 
 import asyncio
-import os
-import ssl
+import math
 import time
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
-from contextvars import ContextVar
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator, Mapping
+from contextlib import aclosing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,19 +13,23 @@ from urllib.parse import quote
 
 import aiohttp
 import orjson
-from aiohttp.connector import Connection
 
 from submgr_core import problems
 from submgr_core.work import TryAgain
+from submgr_operator.kube import nesting
+from submgr_operator.kube.credentials import Credentials, NoCredentials, before_sending
 
 Json = dict[str, Any]
 Key = tuple[str, str]
 """Namespace (empty for a cluster-scoped kind) and name."""
 
 GROUP = "submgr.ricplt"
-_POD_NAMESPACE = Path("/var/run/secrets/kubernetes.io/serviceaccount/namespace")
-_CREDENTIALS_MAX_AGE = 60.0
-_PAGE = "1000"
+WATCH_SILENCE = 120.0
+"""A watch that says nothing for this long is broken. A healthy one gets a bookmark about every minute."""
+_PAGE_OBJECTS = 1000
+_PAGE_BYTES = 8 * 1024 * 1024
+_LOGIN_PAUSE = {401: 0.5, 0: 60.0}
+"""The statuses that new credentials may cure, each with the least time between two readings of them."""
 
 
 @dataclass(frozen=True)
@@ -54,67 +56,82 @@ def key_of(obj: Json) -> Key:
 class ApiError(TryAgain):
     """A refused or failed request. With status 0 there was no answer, and a write may or may not have happened."""
 
-    def __init__(self, status: int, message: str) -> None:
+    def __init__(self, status: int, message: str, retry_after: float = 0.0) -> None:
         super().__init__(message)
         self.status = status
+        self.retry_after = retry_after
+        """The seconds for which the server asked to be left alone."""
 
 
-class NoCredentials(Exception):
+class Response(aiohttp.ClientResponse):
+    """An answer whose body has been parsed already, unless it is a watch."""
+
+    document: Json
+
+    async def json(self, **_: Any) -> Json:
+        return self.document
+
+
+class _TooLarge(Exception):
     pass
-
-
-class _Connector(aiohttp.TCPConnector):
-    """Connecting takes time, in which the Lease can end, so a write asks again once it has its connection."""
-
-    fence: ContextVar[Callable[[], None] | None] = ContextVar("fence", default=None)
-
-    async def connect(self, *arguments: Any, **options: Any) -> Connection:
-        connection = await super().connect(*arguments, **options)
-        try:
-            if check := self.fence.get():
-                check()
-        except ApiError:
-            connection.release()
-            raise
-        return connection
 
 
 class Api:
     """One connection pool to the API server; use it as an async context manager."""
 
-    def __init__(self) -> None:
-        self.namespace = "default"
-        """The namespace of our pod or of the kubeconfig's context."""
+    def __init__(self, kubeconfig: Path | None = None, context: str = "") -> None:
         self.may_write: Callable[[], bool] = lambda: True
-        self._server = ""
-        self._options: Json = {}
-        self._certificates: tuple[object, ...] = ()
-        self._authorization: dict[str, str] = {}
-        self._logged_in_at = 0.0
+        self._credentials = Credentials(kubeconfig, context, Response)
+        self._logged_in_at = time.monotonic()
+        self._page_sizes: dict[str, int] = {}
 
     async def __aenter__(self) -> "Api":
-        await self._log_in()
-        self._session = aiohttp.ClientSession(
-            connector=_Connector(limit=0, keepalive_timeout=60),
-            headers={"User-Agent": "submgr-operator", "Accept-Encoding": "identity"},
-            cookie_jar=aiohttp.DummyCookieJar(),
-        )
+        await self._credentials.load()
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        await self._session.close()
+        await self._credentials.close()
+
+    @property
+    def namespace(self) -> str:
+        """The namespace of our pod or of the kubeconfig's context."""
+        return self._credentials.namespace
+
+    @property
+    def server(self) -> str:
+        return str(self._credentials.client.configuration.host)
 
     async def get(self, path: str, timeout: float = 10.0, **query: str) -> Json:
         return await self.request("GET", path, query=query, timeout=timeout)
 
-    async def pages(self, path: str) -> AsyncIterator[Json]:
+    async def pages(self, path: str, **query: str) -> AsyncIterator[Json]:
         """One consistent list, a page at a time."""
-        query = {"limit": _PAGE}
         while True:
-            yield (page := await self.get(path, 60.0, **query))
+            yield (page := (await self.page(path, query)).document)
             if not page["metadata"].get("continue"):
                 return
             query["continue"] = page["metadata"]["continue"]
+
+    async def page(self, path: str, query: Mapping[str, str]) -> Response:
+        """One page of a list. It has as many objects as fit in a few megabytes, however large they are."""
+        while True:
+            size = self._page_sizes.get(path, _PAGE_OBJECTS)
+            largest = _PAGE_BYTES if size > 1 else math.inf
+            try:
+                response = await self.send("GET", path, None, {**query, "limit": str(size)}, 60.0, largest)
+            except _TooLarge:
+                self._page_sizes[path] = max(size // 8, 1)
+                continue
+            if response.content.total_bytes < _PAGE_BYTES / 4:
+                self._page_sizes[path] = min(size * 2, _PAGE_OBJECTS)
+            return response
+
+    async def watch(self, path: str, version: str | int, **query: str) -> AsyncGenerator[Json, None]:
+        """The events after `version`, bookmarks among them, until the server ends the watch. Raises ApiError."""
+        query |= {"watch": "1", "allowWatchBookmarks": "1", "resourceVersion": str(version)}
+        async with aclosing(events_of(await self.send("GET", path, query=query))) as events:
+            async for event in events:
+                yield event
 
     async def create(self, kind: Kind, obj: Json, timeout: float = 10.0) -> Json:
         return await self.request("POST", kind.path(key_of(obj)[0]), obj, timeout=timeout)
@@ -154,93 +171,112 @@ class Api:
         while True:
             if check:
                 check()
-            limit = aiohttp.ClientTimeout(total=max(deadline - time.monotonic(), 0.1), ceil_threshold=3600)
-            fence = _Connector.fence.set(check)
+            fence = before_sending.set(check)
             try:
-                async with self.open(method, path, body, query, limit) as response:
-                    answer: Json = orjson.loads(await response.read())
-                    return answer
+                return (await self.send(method, path, body, query, max(deadline - time.monotonic(), 0.1))).document
             except ApiError as error:
                 # Both were turned away before they had any effect, so sending them again is safe.
-                if error.status not in (401, 429) or time.monotonic() + 1.5 > deadline:
+                pause = error.retry_after or _LOGIN_PAUSE[401]
+                if error.status not in (401, 429) or time.monotonic() + pause + 0.5 > deadline:
                     raise
-                await asyncio.sleep(1.0)
+                await asyncio.sleep(pause)
             finally:
-                _Connector.fence.reset(fence)
+                before_sending.reset(fence)
 
-    @asynccontextmanager
-    async def open(
-        self, method: str, path: str, body: Json | None, query: dict[str, str] | None, limit: aiohttp.ClientTimeout
-    ) -> AsyncIterator[aiohttp.ClientResponse]:
-        """A successful response whose body is still to be read."""
+    async def send(
+        self,
+        method: str,
+        path: str,
+        body: Json | None = None,
+        query: Mapping[str, str] | None = None,
+        timeout: float = 10.0,
+        largest: float = math.inf,
+    ) -> Response:
+        """One attempt, with no regard to the Lease. Raises ApiError. A watch is left open, for `events_of`."""
+        client, query = self._credentials.client, query or {}
+        media = "application/merge-patch+json" if method == "PATCH" else "application/json"
+        headers = {"Content-Type": media, "Accept-Encoding": "identity"}
+        limit = aiohttp.ClientTimeout(total=timeout, ceil_threshold=3600)
+        if "watch" in query:
+            limit = aiohttp.ClientTimeout(connect=5, sock_read=WATCH_SILENCE)
         try:
-            if time.monotonic() - self._logged_in_at > _CREDENTIALS_MAX_AGE:
-                await self._log_in()
-            media = "application/merge-patch+json" if method == "PATCH" else "application/json"
-            async with self._session.request(
-                method,
-                self._server + path,
-                params=query,
-                data=None if body is None else orjson.dumps(body),
-                headers={"Content-Type": media, **self._authorization},
-                timeout=limit,
-                **self._options,
-            ) as response:
-                if response.status < 300:
-                    yield response
-                    return
-                error = ApiError(response.status, _message(await response.read()))
-        except (aiohttp.ClientError, OSError, orjson.JSONDecodeError, NoCredentials) as cause:
-            error = ApiError(0, f"the API server is unreachable: {problems.describe(cause)}")
-        if error.status == 401:
-            self._logged_in_at = min(self._logged_in_at, time.monotonic() - _CREDENTIALS_MAX_AGE + 0.5)
-        if error.status not in (404, 409, 410):
-            problems.report("api_server_read" if method == "GET" else "api_server_write", str(error))
-        raise error
+            with _as_api_error():
+                _, url, headers, _, _ = await client.param_serialize(
+                    method, path, query_params=dict(query), header_params=headers, auth_settings=["BearerToken"]
+                )
+                # The client writes JSON with the standard library, which does not know orjson's fragments.
+                plain = None if body is None else orjson.loads(orjson.dumps(body))
+                response: Response = (await client.call_api(method, url, headers, plain, None, limit)).response
+                if response.status >= 300:
+                    raise await _refusal(response)
+                if "watch" not in query:
+                    response.document = await nesting.parse(await _read(response, largest))
+                    _trim(response.document)
+                return response
+        except ApiError as error:
+            if error.status not in (404, 409, 410):
+                problems.report("api_server_read" if method == "GET" else "api_server_write", str(error))
+            if time.monotonic() - self._logged_in_at > _LOGIN_PAUSE.get(error.status, math.inf):
+                await self._log_in_again()
+            raise
+
+    async def _log_in_again(self) -> None:
+        self._logged_in_at = time.monotonic()
+        try:
+            await self._credentials.load()
+        except NoCredentials as error:
+            problems.report("credentials", str(error))
 
     def _check_lease(self) -> None:
         if not self.may_write():
             raise ApiError(503, "this replica does not hold the Lease")
 
-    async def _log_in(self) -> None:
-        """Read the credentials afresh, since tokens and certificates rotate."""
-        from kubernetes.aio import client, config
 
-        self._logged_in_at = time.monotonic()
-        found = client.Configuration()
-        try:
-            if "KUBERNETES_SERVICE_HOST" in os.environ and not os.environ.get("KUBECONFIG"):
-                config.load_incluster_config(found)
-                self.namespace = _POD_NAMESPACE.read_text().strip()
-            else:
-                named = os.environ.get("KUBECONFIG") or "~/.kube/config"
-                loader = await config.load_kube_config(named, client_configuration=found, persist_config=False)
-                self.namespace = loader.current_context["context"].get("namespace", "default")
-            files = (found.ssl_ca_cert, found.cert_file, found.key_file)
-            certificates = (found.verify_ssl, *(file and Path(file).read_bytes() for file in files))
-            if certificates != self._certificates:  # a new context would not reuse the open connections
-                self._options = {"ssl": _tls(found), "server_hostname": found.tls_server_name, "proxy": found.proxy}
-                self._certificates = certificates
-        except Exception as error:
-            raise NoCredentials(f"no usable Kubernetes credentials ({error}); set KUBECONFIG or run in a pod") from None
-        self._server = found.host.rstrip("/")
-        token = found.api_key.get("BearerToken")
-        self._authorization = {"Authorization": token.strip()} if token else {}
+async def events_of(watch: Response) -> AsyncGenerator[Json, None]:
+    """Raises ApiError for an ERROR event or a broken connection."""
+    rest = b""
+    with _as_api_error():
+        async with watch:
+            async for chunk in watch.content.iter_any():
+                *lines, rest = (rest + chunk).split(b"\n")
+                for line in lines:
+                    event = await nesting.parse(line)
+                    if event["type"] == "ERROR":
+                        status = event["object"]
+                        wait = status.get("details", {}).get("retryAfterSeconds", 0)
+                        raise ApiError(status.get("code", 0), status.get("message", ""), wait)
+                    _trim(event["object"])
+                    yield event
 
 
-def _tls(found: Any) -> ssl.SSLContext:
-    context = ssl.create_default_context(cafile=found.ssl_ca_cert)
-    context.verify_flags &= ~ssl.VERIFY_X509_STRICT  # many clusters' own CAs lack key identifiers
-    if found.cert_file:
-        context.load_cert_chain(found.cert_file, found.key_file)
-    if not found.verify_ssl:
-        context.check_hostname = False
-        context.verify_mode = ssl.CERT_NONE
-    return context
-
-
-def _message(body: bytes) -> str:
+@contextmanager
+def _as_api_error() -> Iterator[None]:
     try:
-        return str(orjson.loads(body)["message"])
+        yield
+    except (aiohttp.ClientError, OSError, ValueError) as cause:
+        raise ApiError(0, f"the API server is unreachable: {problems.describe(cause)}") from None
+
+
+async def _read(response: Response, largest: float) -> bytes:
+    async with response:
+        chunks = []
+        async for chunk in response.content.iter_any():
+            chunks.append(chunk)
+            if response.content.total_bytes > largest:
+                raise _TooLarge
+        return b"".join(chunks)
+
+
+async def _refusal(response: Response) -> ApiError:
+    body, wait = await response.read(), response.headers.get("Retry-After", "")
+    try:
+        message = str(orjson.loads(body)["message"])
     except (orjson.JSONDecodeError, KeyError, TypeError):
-        return body[:200].decode(errors="replace").strip()
+        message = body[:200].decode(errors="replace").strip()
+    return ApiError(response.status, message, int(wait) if wait.isdecimal() else float(response.status == 429))
+
+
+def _trim(document: Json) -> None:
+    """Drop `managedFields`, which only the API server needs. It keeps its own when an update has none."""
+    for obj in document.get("items") or [document]:
+        obj.get("metadata", {}).pop("managedFields", None)

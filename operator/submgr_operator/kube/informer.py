@@ -1,187 +1,202 @@
-"""A cache of one kind, kept current by list and watch."""
+"""A cache of one kind that never goes back. kopf's events keep it current, and our own list makes it complete."""
 
 import asyncio
 import contextlib
+import logging
 import math
 import time
+from collections import OrderedDict, deque
 from collections.abc import Callable
-from typing import Generic, TypeVar
-
-import aiohttp
-import orjson
+from typing import Any, Generic, TypeVar
 
 from submgr_core import problems
 from submgr_core.work import backoff
-from submgr_operator.kube.api import Api, ApiError, Json, Key, Kind, key_of
+from submgr_operator.kube.api import WATCH_SILENCE, Api, ApiError, Json, Key, Kind, events_of, key_of
 
+log = logging.getLogger(__name__)
 T = TypeVar("T")
 
-_STEADY = 5.0  # a watch that breaks sooner counts as one more failure in a row
-_SILENCE = 120.0  # a healthy watch gets a bookmark about every minute
+_SILENCE = WATCH_SILENCE
+_REPLAY_SECONDS = 5.0
 _REPLAY_SILENCE = 0.3  # nothing marks the end of a watch's history, but the server sends it all at once
 
 
 def trimmed(obj: Json) -> Json:
-    """The object without the bulk that only kubectl reads."""
-    obj["metadata"].pop("managedFields", None)
+    """The object without the copy of itself that only kubectl reads."""
     obj["metadata"].get("annotations", {}).pop("kubectl.kubernetes.io/last-applied-configuration", None)
     return obj
 
 
+def _version(obj: Json) -> int:
+    return int(obj["metadata"]["resourceVersion"])
+
+
 class Informer(Generic[T]):
-    """`items` holds `parse(object)` by key and never goes back to an older version. Listeners get the key of each
-    change that the watch brings; the echo of a write that was passed to `remember` is dropped."""
+    """`items` holds `parse(object)` by key. Listeners get the key of each change that an event or a list brings;
+    the echo of a write that was passed to `remember` is dropped. An object that cannot be parsed keeps its last good
+    version in `items`, if it has one, and is named in `faults`."""
 
     def __init__(self, api: Api, kind: Kind, parse: Callable[[Json], T], namespace: str = "") -> None:
         self.kind = kind
+        self.path = kind.path(namespace)
         self.items: dict[Key, T] = {}
         self.listeners: list[Callable[[Key], None]] = []
         self.write_listeners: list[Callable[[Key], None]] = []
         """These get the key of each change that came through `remember`."""
+        self.faults: dict[Key, str] = {}
+        """What went wrong with the present version of an object."""
+        self.on_fault: Callable[[Key], None] = lambda _: None
         self.position = 0
-        """The resource version up to which the cache is complete."""
+        """The resource version up to which the cache is complete. Single objects may be ahead of it."""
         self._api = api
         self._parse = parse
-        self._path = kind.path(namespace)
         self._versions: dict[Key, int] = {}
-        self._written: set[Key] | None = None
+        """The version of each object, and of each deletion that an older event could still follow."""
+        self._deletions: deque[tuple[int, Key]] = deque()
+        self._streamed: OrderedDict[int, bool] = OrderedDict()
+        """The versions that the watch has brought beyond `position`, in order, and whether each has been handled."""
+        self._listing = asyncio.Lock()
         self._listed_at = -math.inf
-        self._wanted_since = -math.inf
-        self._listed = asyncio.Event()
+        self._synced = asyncio.Event()
         self._active_at = time.monotonic()
-        self._interrupt: asyncio.Timeout | None = None
 
     @property
     def synced(self) -> bool:
-        return self._listed_at > -math.inf
+        return self._synced.is_set()
 
     @property
     def stuck(self) -> bool:
-        """Neither hearing from the API server nor trying to."""
+        """The watch is neither getting on nor trying to."""
         return time.monotonic() - self._active_at > 2 * _SILENCE
+
+    def note_activity(self) -> None:
+        self._active_at = time.monotonic()
+
+    def on_event(self, event: Any) -> None:
+        """Take in an event from kopf. It keeps the order of one object's events, but not the order across objects."""
+        obj = event["object"]
+        if self._take(obj, deleted=event["type"] == "DELETED"):
+            self._tell(self.listeners, key_of(obj))
+        if event["type"] and _version(obj) in self._streamed:
+            self._streamed[_version(obj)] = True
+            self._advance()
+
+    def expect(self, event: Json) -> None:
+        """The watch has brought this event to kopf. `position` stays behind it until `on_event` has had it too."""
+        # A bookmark needs no handler, and may repeat the version of an event that still does.
+        self._streamed.setdefault(_version(event["object"]), event["type"] == "BOOKMARK")
+        self._advance()
 
     def remember(self, obj: Json) -> None:
         """Take in the answer to our own request, unless the watch is already past it."""
-        version = int(obj["metadata"]["resourceVersion"])
-        if self._written is not None:
-            self._written.add(key_of(obj))
-        if version > max(self.position, self._versions.get(key_of(obj), 0)):
-            self._versions[key_of(obj)] = version
-            self.items[key_of(obj)] = self._parse(obj)
-            for listener in self.write_listeners:
-                listener(key_of(obj))
+        if self._take(obj):
+            self._tell(self.write_listeners, key_of(obj))
+
+    def fail(self, key: Key, error: Exception) -> None:
+        """Something unforeseen went wrong with this object. It is shown there, and all else goes on."""
+        if key in self._versions:
+            self.faults[key] = text = f"{type(error).__name__}: {error}"[:500]
+            problems.report("resource", f"cannot handle the {self.kind.name} {'/'.join(filter(None, key))}: {text}")
+            self.on_fault(key)
 
     async def read_since(self, moment: float) -> None:
         """Wait until the cache has everything that was written before `moment` (on the monotonic clock)."""
-        self._wanted_since = moment
-        if self._listed_at < moment and self._interrupt and not self._interrupt.expired():
-            self._interrupt.reschedule(0)
+        await self._synced.wait()
+        failures = 0
         while self._listed_at < moment:
-            self._listed.clear()
-            await self._listed.wait()
+            try:
+                await self.relist()
+            except ApiError as error:
+                failures += 1
+                await asyncio.sleep(error.retry_after or backoff(failures, first=0.1, longest=1.0))
+
+    async def relist(self) -> None:
+        """Bring the cache up to one consistent list. Events may go on arriving meanwhile. Raises ApiError."""
+        async with self._listing:
+            started, newest = time.monotonic(), max([self.position, *self._versions.values()])
+            listed: dict[Key, int] = {}
+            changed: dict[Key, T | Exception] = {}
+            async for page in self._api.pages(self.path):
+                self.note_activity()
+                for obj in page["items"]:
+                    listed[key := key_of(obj)] = _version(obj)
+                    if listed[key] != self._versions.get(key):
+                        changed[key] = self._read(obj)
+            version = _version(page)
+            if restored := version < newest:
+                log.warning("the API server was restored to an earlier state", extra={"kind": self.kind.name})
+                self.position = 0
+                self._streamed.clear()
+            for key in [*(self._versions.keys() - listed.keys()), *changed]:
+                known = self._versions.get(key, 0)
+                if (restored or known <= version) and known != listed.get(key):
+                    self._put(key, listed.get(key, version), changed.get(key))
+                    self._tell(self.listeners, key)
+            self.position, self._listed_at = max(self.position, version), started
+        self._advance()
+        self._synced.set()
 
     async def deleted_since(self, version: int) -> list[T]:
         """The last state of each object deleted since then. Raises ApiError, with 410 if the server has forgotten."""
-        deleted: list[T] = []
-        clock = asyncio.get_running_loop().time
-
-        def wait_for_more() -> None:
-            if not patience.expired():
-                patience.reschedule(clock() + _REPLAY_SILENCE if version < self.position else 0)
-
-        def on_event(event: Json) -> None:
-            nonlocal version
-            version = int(event["object"]["metadata"]["resourceVersion"])
-            if event["type"] == "DELETED":
-                deleted.append(self._parse(event["object"]))
-            wait_for_more()
-
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(_STEADY) as patience:
-                if version < self.position:  # a version from another cluster may be far ahead
-                    await self._stream(version, on_event, wait_for_more)
-        return deleted
-
-    async def run(self) -> None:
-        failures = 0
-        while True:
-            watching_since = math.inf
-            try:
-                await self._list()
-                watching_since = time.monotonic()
-                while self._listed_at >= self._wanted_since:
-                    await self._watch()
-            except ApiError as error:
-                # Whatever broke the watch, list again: the server may have been restored to an earlier state.
-                if error.status == 404:
-                    problems.report("api_server_read", f"the {self.kind.name} CRD is not installed; apply crds/")
-                failures = 1 if time.monotonic() - watching_since > _STEADY else failures + 1
-                await asyncio.sleep(backoff(failures, first=0.1, longest=1.0))
-
-    async def _list(self) -> None:
-        started = self._active_at = time.monotonic()
-        seen: set[Key] = set()
-        changed: dict[Key, tuple[int, T]] = {}
-        written = self._written = set()
-        try:
-            async for page in self._api.pages(self._path):
-                for obj in page["items"]:
-                    key, version = key_of(obj), int(obj["metadata"]["resourceVersion"])
-                    seen.add(key)
-                    if version != self._versions.get(key):
-                        changed[key] = (version, self._parse(obj))
-        finally:
-            self._written = None
-        self.position = int(page["metadata"]["resourceVersion"])
-        newer = {key for key in written if self._versions.get(key, 0) > self.position}
-        for key in self.items.keys() - seen - newer:
-            self._change(key, None)
-        for key, entry in changed.items():
-            if key not in newer:
-                self._change(key, entry)
-        self._listed_at = started
-        self._listed.set()
-
-    async def _watch(self) -> None:
-        try:
-            async with asyncio.timeout(None) as self._interrupt:
-                await self._stream(self.position, self._on_event)
-            await asyncio.sleep(0.05)  # a server that is shutting down ends every watch at once
-        except TimeoutError:
-            pass  # interrupted by read_since
-        finally:
-            self._interrupt = None
-
-    async def _stream(
-        self, version: int, on_event: Callable[[Json], None], on_open: Callable[[], None] = lambda: None
-    ) -> None:
+        deleted: list[T | Exception] = []
         query = {"watch": "1", "allowWatchBookmarks": "1", "resourceVersion": str(version)}
-        limit = aiohttp.ClientTimeout(total=None, connect=5, sock_read=_SILENCE)
-        async with self._api.open("GET", self._path, None, query, limit) as response:
-            on_open()
-            rest = b""
-            async for chunk in response.content.iter_any():
-                *lines, rest = (rest + chunk).split(b"\n")
-                for event in map(orjson.loads, lines):
-                    if event["type"] == "ERROR":
-                        raise ApiError(event["object"].get("code", 0), event["object"].get("message", ""))
-                    on_event(event)
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_REPLAY_SECONDS) as patience:
+                if version >= self.position:  # a version from another cluster may be far ahead
+                    return []
+                async with contextlib.aclosing(
+                    events_of(await self._api.send("GET", self.path, query=query))
+                ) as events:
+                    while version < self.position:
+                        patience.reschedule(asyncio.get_running_loop().time() + _REPLAY_SILENCE)
+                        if not (event := await anext(events, None)):
+                            break
+                        version = _version(event["object"])
+                        if event["type"] == "DELETED":
+                            deleted.append(self._read(event["object"]))
+        return [one for one in deleted if not isinstance(one, Exception)]
 
-    def _on_event(self, event: Json) -> None:
-        obj, self._active_at = event["object"], time.monotonic()
-        version = self.position = int(obj["metadata"]["resourceVersion"])
-        if event["type"] == "BOOKMARK":
-            return
-        known = self._versions.get(key_of(obj), 0)
-        if event["type"] == "DELETED" and version >= known:
-            self._change(key_of(obj), None)
-        elif version > known:
-            self._change(key_of(obj), (version, self._parse(obj)))
+    def _take(self, obj: Json, deleted: bool = False) -> bool:
+        """Whether this was news. A deletion may carry the version that the answer to our last write had."""
+        key, version = key_of(obj), _version(obj)
+        known = self._versions.get(key, 0)
+        if version <= self.position or version < known or (version == known and not deleted):
+            return False
+        self._put(key, version, None if deleted else self._read(obj))
+        return True
 
-    def _change(self, key: Key, entry: tuple[int, T] | None) -> None:
-        if entry:
-            self._versions[key], self.items[key] = entry
-        elif self._versions.pop(key, None) is not None:
-            del self.items[key]
-        for listener in self.listeners:
-            listener(key)
+    def _read(self, obj: Json) -> T | Exception:
+        try:
+            return self._parse(obj)
+        except Exception as error:
+            return error.with_traceback(None)
+
+    def _put(self, key: Key, version: int, value: T | Exception | None) -> None:
+        self._versions[key] = version
+        self.faults.pop(key, None)
+        if value is None:
+            self.items.pop(key, None)
+            self._deletions.append((version, key))
+        elif isinstance(value, Exception):
+            self.fail(key, value)
+        else:
+            self.items[key] = value
+
+    def _tell(self, listeners: list[Callable[[Key], None]], key: Key) -> None:
+        for listener in listeners:
+            try:
+                listener(key)
+            except Exception as error:
+                log.exception("unexpected error", extra={"key": str(key)})
+                self.fail(key, error)
+
+    def _advance(self) -> None:
+        while self._streamed and (self._streamed[first := next(iter(self._streamed))] or first <= self.position):
+            del self._streamed[first]
+            self.position = max(self.position, first)
+            self.note_activity()
+        # A list that is under way may be older than a deletion, and must not bring the object back.
+        while self._deletions and self._deletions[0][0] <= self.position and not self._listing.locked():
+            version, key = self._deletions.popleft()
+            if self._versions.get(key) == version and key not in self.items:
+                del self._versions[key]

@@ -33,9 +33,16 @@ def _not_the_clients_fault(record: logging.LogRecord) -> bool:
     return not malformed
 
 
+def _not_a_retry_of_kopfs(record: logging.LogRecord) -> bool:
+    """kopf logs each failed attempt. We have counted it already, and logged the first."""
+    return not (record.name.startswith("kopf") and str(record.msg).startswith("Request attempt"))
+
+
 def configure(level: int = logging.INFO) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(JsonFormatter())
+    handler.addFilter(_not_a_retry_of_kopfs)
     logging.basicConfig(level=level, handlers=[handler], force=True)
     logging.getLogger("aiohttp.server").addFilter(_not_the_clients_fault)
-    logging.getLogger("asyncio").setLevel(logging.WARNING)
+    for library in ("asyncio", "kopf"):
+        logging.getLogger(library).setLevel(logging.WARNING)

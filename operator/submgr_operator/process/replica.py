@@ -1,4 +1,4 @@
-"""One replica of a service: it keeps its caches warm, and leads whenever it holds the Lease."""
+"""One replica of a service: it leads whenever it holds the Lease."""
 
 import asyncio
 import contextlib
@@ -12,8 +12,11 @@ from typing import Any
 
 from submgr_core.work import backoff
 from submgr_operator.kube.api import GROUP, Api, ApiError, Kind
+from submgr_operator.kube.events import Events
+from submgr_operator.kube.faults import Faults
 from submgr_operator.kube.informer import Informer
 from submgr_operator.kube.lease import Lease
+from submgr_operator.process.lag import LoopLag
 
 log = logging.getLogger(__name__)
 POD = Kind("Pod", "pods", "v1")
@@ -35,7 +38,9 @@ class Replica:
             os.environ.get("POD_NAME", "") if {"KUBERNETES_SERVICE_HOST", "POD_NAMESPACE"} & set(os.environ) else ""
         )
         self._pod_namespace = os.environ.get("POD_NAMESPACE") or api.namespace
-        self._informers = informers
+        self.informers = informers
+        self.events = Events(api)
+        self.lag = LoopLag()
         self._label = asyncio.Event()
         self._serving = False
         self.stopping = asyncio.Event()
@@ -45,23 +50,25 @@ class Replica:
     @property
     def ready(self) -> bool:
         """A standby is ready too, or a rollout would never finish."""
-        return all(informer.synced for informer in self._informers)
+        return all(informer.synced for informer in self.informers)
+
+    @property
+    def serves(self) -> bool:
+        return self._serving and self.lease.held()
 
     @property
     def stuck(self) -> list[str]:
-        return [informer.kind.name for informer in self._informers if informer.stuck]
+        return [informer.kind.name for informer in self.informers if informer.stuck]
 
     async def run(self, lead: Callable[[], Awaitable[None]], *background: Coroutine[Any, Any, None]) -> None:
-        """Run until SIGTERM. `lead` starts with complete caches, calls `serving` once it can take requests, and
-        returns after `stopping` is set and its work in flight is done. It is cancelled when the Lease is lost, and
+        """Run until `stopping` is set. `lead` starts with complete caches, calls `serving` once it can take requests,
+        and returns after `stopping` is set and its work in flight is done. It is cancelled when the Lease is lost, and
         called afresh when that is won again. If any part dies, this raises and the process ends."""
         asyncio.get_running_loop().set_exception_handler(_on_loop_error)
-        with on_termination(self.stopping.set):
-            # Trying first lets a lone replica use its first listing instead of needing a second.
-            since = time.monotonic() if await self.lease.try_acquire() else None
-            watches = (informer.run() for informer in self._informers)
-            await first_of(self._terms(lead, since), self._keep_label(), *watches, *background)
-            await self.lease.release()
+        # Trying first lets a lone replica use its first listing instead of needing a second.
+        since = time.monotonic() if await self.lease.try_acquire() else None
+        await first_of(self._terms(lead, since), self._keep_label(), self.events.run(), self.lag.run(), *background)
+        await self.lease.release()
 
     def serving(self) -> None:
         log.info("leading", extra={"identity": self.lease.identity})
@@ -83,11 +90,12 @@ class Replica:
 
     async def _term(self, lead: Callable[[], Awaitable[None]], since: float) -> None:
         async def read() -> None:
-            await asyncio.gather(*(informer.read_since(since) for informer in self._informers))
+            await asyncio.gather(*(informer.read_since(since) for informer in self.informers))
 
         await first_of(read(), self.stopping.wait())
         if not self.stopping.is_set():
-            await lead()
+            with contextlib.closing(Faults(self._api, self.informers, self.events)):
+                await lead()
 
     async def _drain_limit(self) -> None:
         await self.stopping.wait()
@@ -118,7 +126,7 @@ class Replica:
         pods = await self._api.get(POD.path(self._pod_namespace), labelSelector=f"{LEADER_LABEL}={self._service}")
         labelled = [pod["metadata"]["name"] for pod in pods["items"]]
         for name in labelled:
-            if (name == self._pod) != (self._serving and self.lease.held()):
+            if (name == self._pod) != self.serves:
                 await label(name, None)
         if self._serving and self._pod not in labelled:
             await label(self._pod, self._service)

@@ -50,6 +50,8 @@ class Probes(Collector):
 
     def collect(self) -> Iterator[Metric]:
         yield GaugeMetricFamily("submgr_leader", "1 on the replica that holds the Lease.", self._replica.lease.held())
+        yield GaugeMetricFamily("submgr_serving", "1 on the leader, once it takes requests.", self._replica.serves)
+        yield from self._replica.lag.histogram.collect()
         faults = CounterMetricFamily("submgr_problems", "Bad input and unreachable peers, by kind.", labels=["kind"])
         for kind, count in problems.counts.items():
             faults.add_metric([kind], count)
