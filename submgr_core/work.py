@@ -25,10 +25,16 @@ def now() -> float:
 
 
 class WorkQueue(Generic[K]):
-    """Runs `step(key)` after each `poke(key)`. A step returns the seconds after which to run again, or None."""
+    """Runs `step(key)` after each `poke(key)`. A step returns the seconds after which to run again, or None.
+    `on_error` hears of each error that a step did not expect."""
 
-    def __init__(self, step: Callable[[K], Awaitable[float | None]]) -> None:
+    def __init__(
+        self,
+        step: Callable[[K], Awaitable[float | None]],
+        on_error: Callable[[K, Exception], None] = lambda key, error: None,
+    ) -> None:
         self._step = step
+        self.on_error = on_error
         self._running: dict[K, asyncio.Task[None]] = {}
         self._again: set[K] = set()
         self._timers: dict[K, asyncio.TimerHandle] = {}
@@ -62,6 +68,7 @@ class WorkQueue(Generic[K]):
                 # Even a bug that one key runs into must not stop the others.
                 if not isinstance(error, TryAgain):
                     log.exception("unexpected error; will try again", extra={"key": str(key)})
+                    self.on_error(key, error)
                 self._failures[key] = self._failures.get(key, 0) + 1
                 delay = backoff(self._failures[key], first=0.1, longest=5.0)
                 break

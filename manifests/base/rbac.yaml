@@ -13,7 +13,7 @@ rules:
     verbs: [get, list, watch, create, patch, delete]
   - apiGroups: [submgr.ricplt]
     resources: [e2nodes]
-    verbs: [list, watch, create, patch, delete]
+    verbs: [get, list, watch, create, patch, delete]
   - apiGroups: [submgr.ricplt]
     resources: [e2subscriptionsets]
     verbs: [get, list, watch]
@@ -53,7 +53,11 @@ rules:
   # The leader's label, which the Services select.
   - apiGroups: [""]
     resources: [pods]
-    verbs: [list, patch]
+    verbs: [list]
+  # It is set through the status subresource, which cannot change what a pod runs.
+  - apiGroups: [""]
+    resources: [pods/status]
+    verbs: [patch]
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
     verbs: [create]

@@ -13,6 +13,27 @@ spec:
           labels: {severity: critical}
           annotations:
             summary: No replica holds the Lease, so no subscription is set up or deleted.
+        - alert: SubmgrLeaderNotServing
+          # As a share of the time, so that it also fires for a leader that loses the Lease term after term.
+          expr: avg_over_time(submgr_leader[5m]) - avg_over_time(submgr_serving[5m]) > 0.3
+          for: 1m
+          labels: {severity: critical}
+          annotations:
+            summary: "{{ $labels.pod }} holds the Lease but takes no requests. Its log says what it is waiting for."
+        - alert: SubmgrEventLoopHeld
+          expr: rate(submgr_event_loop_lag_seconds_sum[5m]) > 0.5
+          for: 5m
+          labels: {severity: warning}
+          annotations:
+            summary: "{{ $labels.pod }} is short of CPU or held up by one input, and may lose the Lease."
+        - alert: SubmgrStuckReconciling
+          # Waiting for a node that is away is no fault of the resource's.
+          expr: >-
+            max by (kind, reason) (submgr_reconciling_seconds{reason!~"WaitingForNodes?|NoNodesSelected"}) > 900
+          for: 1m
+          labels: {severity: warning}
+          annotations:
+            summary: "A {{ $labels.kind }} has been Reconciling for over 15 minutes, now with {{ $labels.reason }}."
         - alert: SubmgrNodeStateUnreadable
           expr: max(submgr_node_state_up) == 0
           for: 2m

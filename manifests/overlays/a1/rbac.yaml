@@ -38,7 +38,11 @@ rules:
   # The leader's label, which the Service selects.
   - apiGroups: [""]
     resources: [pods]
-    verbs: [list, patch]
+    verbs: [list]
+  # It is set through the status subresource, which cannot change what a pod runs.
+  - apiGroups: [""]
+    resources: [pods/status]
+    verbs: [patch]
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
     verbs: [create]

@@ -42,3 +42,12 @@ def conditions(verdict: Verdict, generation: int, previous: list[Json]) -> list[
         }
         for name, state in states.items()
     ]
+
+
+def reconciling_reason(obj: Json) -> str:
+    """Why the object is neither Ready nor Stalled yet. Empty if it is one of them, or its kind has no conditions."""
+    status = obj.get("status") or {}
+    if "observedGeneration" in status and status["observedGeneration"] != obj["metadata"]["generation"]:
+        return "NotObserved"
+    shown = status.get("conditions", ())
+    return next((one["reason"] for one in shown if one["type"] == Health.RECONCILING.value), "")

@@ -7,11 +7,13 @@ import math
 import time
 from collections import OrderedDict, deque
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from submgr_core import problems
 from submgr_core.work import backoff
 from submgr_operator.kube.api import WATCH_SILENCE, Api, ApiError, Json, Key, Kind, events_of, key_of
+from submgr_operator.kube.conditions import reconciling_reason
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -31,6 +33,12 @@ def _version(obj: Json) -> int:
     return int(obj["metadata"]["resourceVersion"])
 
 
+@dataclass(slots=True)
+class _Parsed(Generic[T]):
+    value: T
+    reconciling_reason: str
+
+
 class Informer(Generic[T]):
     """`items` holds `parse(object)` by key. Listeners get the key of each change that an event or a list brings;
     the echo of a write that was passed to `remember` is dropped. An object that cannot be parsed keeps its last good
@@ -46,6 +54,8 @@ class Informer(Generic[T]):
         self.faults: dict[Key, str] = {}
         """What went wrong with the present version of an object."""
         self.on_fault: Callable[[Key], None] = lambda _: None
+        self.reconciling: dict[Key, tuple[str, float]] = {}
+        """For each object that is neither Ready nor Stalled, the reason, and when we first saw it so."""
         self.position = 0
         """The resource version up to which the cache is complete. Single objects may be ahead of it."""
         self._api = api
@@ -115,7 +125,7 @@ class Informer(Generic[T]):
         async with self._listing:
             started, newest = time.monotonic(), max([self.position, *self._versions.values()])
             listed: dict[Key, int] = {}
-            changed: dict[Key, T | Exception] = {}
+            changed: dict[Key, _Parsed[T] | Exception] = {}
             async for page in self._api.pages(self.path):
                 self.note_activity()
                 for obj in page["items"]:
@@ -138,7 +148,7 @@ class Informer(Generic[T]):
 
     async def deleted_since(self, version: int) -> list[T]:
         """The last state of each object deleted since then. Raises ApiError, with 410 if the server has forgotten."""
-        deleted: list[T | Exception] = []
+        deleted: list[_Parsed[T] | Exception] = []
         query = {"watch": "1", "allowWatchBookmarks": "1", "resourceVersion": str(version)}
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_REPLAY_SECONDS) as patience:
@@ -154,7 +164,7 @@ class Informer(Generic[T]):
                         version = _version(event["object"])
                         if event["type"] == "DELETED":
                             deleted.append(self._read(event["object"]))
-        return [one for one in deleted if not isinstance(one, Exception)]
+        return [one.value for one in deleted if not isinstance(one, Exception)]
 
     def _take(self, obj: Json, deleted: bool = False) -> bool:
         """Whether this was news. A deletion may carry the version that the answer to our last write had."""
@@ -165,22 +175,25 @@ class Informer(Generic[T]):
         self._put(key, version, None if deleted else self._read(obj))
         return True
 
-    def _read(self, obj: Json) -> T | Exception:
+    def _read(self, obj: Json) -> _Parsed[T] | Exception:
         try:
-            return self._parse(obj)
+            return _Parsed(self._parse(obj), reconciling_reason(obj))
         except Exception as error:
             return error.with_traceback(None)
 
-    def _put(self, key: Key, version: int, value: T | Exception | None) -> None:
+    def _put(self, key: Key, version: int, parsed: _Parsed[T] | Exception | None) -> None:
         self._versions[key] = version
         self.faults.pop(key, None)
-        if value is None:
+        _, since = self.reconciling.pop(key, ("", time.monotonic()))
+        if parsed is None:
             self.items.pop(key, None)
             self._deletions.append((version, key))
-        elif isinstance(value, Exception):
-            self.fail(key, value)
+        elif isinstance(parsed, Exception):
+            self.fail(key, parsed)
         else:
-            self.items[key] = value
+            self.items[key] = parsed.value
+            if parsed.reconciling_reason:
+                self.reconciling[key] = parsed.reconciling_reason, since
 
     def _tell(self, listeners: list[Callable[[Key], None]], key: Key) -> None:
         for listener in listeners:

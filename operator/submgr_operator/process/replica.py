@@ -121,7 +121,14 @@ class Replica:
     async def _move_label(self) -> None:
         async def label(pod: str, value: str | None) -> None:
             patch = {"metadata": {"labels": {LEADER_LABEL: value}}}
-            await self._api.request("PATCH", POD.path(self._pod_namespace, pod), patch, fenced=value is not None)
+            path, fenced = POD.path(self._pod_namespace, pod), value is not None
+            try:
+                # The status subresource can set labels too, and the right to it cannot change what a pod runs.
+                await self._api.request("PATCH", f"{path}/status", patch, fenced=fenced)
+            except ApiError as error:
+                if error.status != 403:
+                    raise
+                await self._api.request("PATCH", path, patch, fenced=fenced)  # under the first release's Role
 
         pods = await self._api.get(POD.path(self._pod_namespace), labelSelector=f"{LEADER_LABEL}={self._service}")
         labelled = [pod["metadata"]["name"] for pod in pods["items"]]

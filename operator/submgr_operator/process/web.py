@@ -1,5 +1,6 @@
 """Serving HTTP: a listener, and the health and metrics routes of both services."""
 
+import time
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager
 
@@ -52,7 +53,17 @@ class Probes(Collector):
         yield GaugeMetricFamily("submgr_leader", "1 on the replica that holds the Lease.", self._replica.lease.held())
         yield GaugeMetricFamily("submgr_serving", "1 on the leader, once it takes requests.", self._replica.serves)
         yield from self._replica.lag.histogram.collect()
+        yield self._reconciling()
         faults = CounterMetricFamily("submgr_problems", "Bad input and unreachable peers, by kind.", labels=["kind"])
         for kind, count in problems.counts.items():
             faults.add_metric([kind], count)
         yield faults
+
+    def _reconciling(self) -> Metric:
+        text = "The longest that a resource has been neither Ready nor Stalled, by kind and present reason."
+        longest = GaugeMetricFamily("submgr_reconciling_seconds", text, labels=["kind", "reason"])
+        for informer in self._replica.informers:
+            # Sorted from the newest, so that each reason is left with its oldest.
+            for reason, since in dict(sorted(informer.reconciling.values(), reverse=True)).items():
+                longest.add_metric([informer.kind.name, reason], time.monotonic() - since)
+        return longest
