@@ -2,6 +2,7 @@
 
 import asyncio
 import ssl
+import time
 from collections import Counter
 from contextlib import suppress
 
@@ -25,6 +26,9 @@ class ApiProxy:
         self.lost_answers = 0
         """So many of the next creates take effect, but are answered with 502."""
         self.stale_watches = 0
+        self.throttled_watches = 0
+        self.reads = []
+        """For each list and watch of E2Subscriptions: which of the two it was, and when."""
         self.watches_flow = asyncio.Event()
         self.watches_flow.set()
         self.token_file, self.kubeconfig = directory / "token", directory / "kubeconfig"
@@ -52,6 +56,11 @@ class ApiProxy:
         if ours and request.method != "GET" and self.throttled_writes:
             self.throttled_writes -= 1
             return web.json_response({"message": "too many requests"}, status=429, headers={"Retry-After": "1"})
+        if request.method == "GET" and request.path.endswith("/e2subscriptions"):
+            self.reads.append(("watch" if "watch" in query else "list", time.monotonic()))
+        if ours and "watch" in query and self.throttled_watches:
+            self.throttled_watches -= 1
+            return web.json_response({"message": "too many requests"}, status=429, headers={"Retry-After": "2"})
         if ours and "watch" in query and self.stale_watches:
             self.stale_watches -= 1
             query["resourceVersion"] = "1"

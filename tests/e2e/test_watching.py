@@ -1,0 +1,101 @@
+"""kopf, the informers and the credentials, against the real API server."""
+
+import sys
+from contextlib import closing
+
+import pytest
+import yaml
+
+from submgr_core import problems
+from submgr_lab.ric import until
+from submgr_operator.kube import api as api_module
+from submgr_operator.kube.api import Api, ApiError, Kind
+from submgr_operator.kube.events import Events
+from submgr_operator.kube.faults import Faults
+from submgr_operator.kube.informer import Informer
+from submgr_operator.resources.e2_subscription import KIND
+from tests.e2e.api_proxy import ApiProxy
+from tests.e2e.watching import watching
+from tests.e2e.world import item
+
+SPEC = {"node": "nowhere", "ranFunctionId": 2, "xapp": {"host": "127.0.0.1", "rmrPort": 1}, "items": [item()]}
+
+
+@pytest.fixture
+async def admin(cluster, namespace, no_operator):
+    async with Api(cluster.kubeconfig) as api:
+        yield api
+        await api.request("DELETE", KIND.path(namespace))
+
+
+async def token(admin, namespace):
+    """Of a service account that may do everything."""
+    await admin.create(account := Kind("ServiceAccount", "serviceaccounts", "v1"), account.new(namespace, "admin"))
+    bindings = Kind("ClusterRoleBinding", "clusterrolebindings", "rbac.authorization.k8s.io/v1")
+    subject = {"kind": "ServiceAccount", "name": "admin", "namespace": namespace}
+    role = {"kind": "ClusterRole", "name": "cluster-admin"}
+    await admin.create(bindings, bindings.new("", namespace) | {"roleRef": role, "subjects": [subject]})
+    return (await admin.request("POST", account.path(namespace, "admin", "token"), {}))["status"]["token"]
+
+
+async def test_a_throttled_watch_waits_without_listing_and_a_gap_reveals_what_vanished(
+    cluster, admin, namespace, tmp_path
+):
+    await admin.create(KIND, KIND.new(namespace, "only") | {"spec": SPEC})
+    async with ApiProxy(cluster, tmp_path) as proxy:
+        proxy.token_file.write_text(await token(admin, namespace))
+        proxy.throttled_watches = proxy.stale_watches = 1
+        async with Api(proxy.kubeconfig) as api, watching(api, informer := Informer(api, KIND, dict)):
+            await until(lambda: not proxy.throttled_watches, 30)
+            assert (namespace, "only") in informer.items
+            await admin.delete(KIND, (namespace, "only"))
+            await until(lambda: (namespace, "only") not in informer.items, 30)
+            assert proxy.statuses[410]
+    (first, refused_at), (second, repeated_at) = proxy.reads[2:4]
+    assert (first, second, repeated_at - refused_at >= 2) == ("watch", "watch", True)
+
+
+async def test_a_list_of_large_objects_comes_in_pages_of_a_bounded_size(admin, namespace, monkeypatch):
+    monkeypatch.setattr(api_module, "_PAGE_BYTES", 250_000)
+    for number in range(6):
+        await admin.create(KIND, KIND.new(namespace, f"n{number}", annotations={"a": "x" * 100_000}) | {"spec": SPEC})
+    sizes = [len(page["items"]) async for page in admin.pages(KIND.path(namespace))]
+    assert (sum(sizes), max(sizes) <= 2) == (6, True)
+
+
+async def test_an_object_that_cannot_be_parsed_says_so_itself(admin, namespace):
+    def parse(obj):
+        return 1 // obj["spec"]["ranFunctionId"]
+
+    for name, function in (("bad", 0), ("good", 1)):
+        await admin.create(KIND, KIND.new(namespace, name) | {"spec": SPEC | {"ranFunctionId": function}})
+    informer, events = Informer(admin, KIND, parse, namespace), Events(admin)
+    await informer.relist()
+
+    async def shown():
+        return (await admin.get(KIND.path(namespace, "bad")))["status"].get("conditions")
+
+    with closing(Faults(admin, [informer], events)):
+        _, stalled = await until(shown)
+    assert (stalled["type"], stalled["reason"]) == ("Stalled", "CannotProcess")
+    assert "ZeroDivisionError" in stalled["message"]
+    assert (informer.items, list(informer.reconciling)) == ({(namespace, "good"): 1}, [(namespace, "good")])
+
+
+async def test_a_failed_run_of_the_exec_plugin_leaves_the_token_in_use(cluster, admin, namespace, tmp_path, monkeypatch):
+    version = "client.authentication.k8s.io/v1"
+    output = tmp_path / "credential"
+    credential = {"apiVersion": version, "kind": "ExecCredential", "status": {"token": await token(admin, namespace)}}
+    output.write_text(yaml.safe_dump(credential, default_style='"', default_flow_style=True, width=10**6))
+    config = yaml.safe_load(cluster.kubeconfig.read_text())
+    plugin = {"apiVersion": version, "command": sys.executable, "args": ["-c", f"print(open({str(output)!r}).read())"]}
+    config["users"][0]["user"] = {"exec": plugin}
+    (tmp_path / "kubeconfig").write_text(yaml.safe_dump(config))
+    monkeypatch.setitem(api_module._LOGIN_PAUSE, 404, 0)  # so that a 404 has the credentials read again
+    async with Api(tmp_path / "kubeconfig") as api:
+        output.unlink()
+        failed = problems.counts["credentials"]
+        with pytest.raises(ApiError, match="not found"):
+            await api.get(KIND.path(namespace, "none"))
+        assert problems.counts["credentials"] == failed + 1
+        assert (await api.get(KIND.path(namespace)))["items"] == []
