@@ -82,7 +82,7 @@ async def test_an_object_that_cannot_be_parsed_says_so_itself(admin, namespace):
     assert (informer.items, list(informer.reconciling)) == ({(namespace, "good"): 1}, [(namespace, "good")])
 
 
-async def test_a_failed_run_of_the_exec_plugin_leaves_the_token_in_use(cluster, admin, namespace, tmp_path, monkeypatch):
+async def test_a_failed_exec_plugin_leaves_the_token_in_use(cluster, admin, namespace, tmp_path, monkeypatch):
     version = "client.authentication.k8s.io/v1"
     output = tmp_path / "credential"
     credential = {"apiVersion": version, "kind": "ExecCredential", "status": {"token": await token(admin, namespace)}}
