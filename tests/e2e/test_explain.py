@@ -5,8 +5,10 @@ import json
 import pytest
 import yaml
 
+from submgr_core import e2sm
 from submgr_lab.ric import until
 from submgr_operator.explain import run
+from submgr_operator.subscriptions.desired import Desired, item_spec
 from tests.e2e.fleet import SETS, apply_set, child, fleet, shown, use_kubeconfig
 from tests.e2e.world import item
 from tests.e2e.xapp_requests import params, post
@@ -104,3 +106,55 @@ async def test_a_user_who_may_read_one_namespace_is_told_what_is_hidden(
     text = await explain("mine", world.namespace)
     assert "state not readable with your rights" in text
     assert f"only namespace {world.namespace} could be read" in text
+
+
+async def test_what_the_node_answered_is_named_and_the_route_is_not_blamed(world, xapp, explain):
+    garbling, srsran = await world.node(), await world.node(flavour="srsran")
+    garbling.script.silent = True
+    typo = {"kpm": {"style": 1, "measurements": ["DRB.UEThpDL"], "granularityPeriodMs": 1000}}
+    await world.apply("garbled", garbling, xapp)
+    await world.apply("typo", srsran, xapp, item() | {"actions": [{"id": 1, "type": "report", "definition": typo}]})
+    await until(lambda: garbling.requests)
+    garbling.send_raw(b"\x20\x08\x00")
+    await shown(world, srsran, "CONNECTED")
+    for name, reason, *parts in (
+        ("garbled", "AnswerDiscarded", "Answer discarded", "The node did answer"),
+        ("typo", "NodeRefused", "Answer refused", "Warning item 1", "did you mean DRB.UEThpDl?", "It is still retried"),
+    ):
+        await world.reason(name, reason)
+        text = await explain(name, world.namespace)
+        assert [part for part in parts if part not in text] == [], text
+        assert [word for word in ("silent", "rout") if word in text.lower()] == [], text
+
+
+async def test_rc_is_shown_with_the_nodes_names_for_its_parameters(world, xapp, explain):
+    node = await world.node(flavour="oai")
+    await shown(world, node, "CONNECTED")
+    function = next(one for one in node.state.functions if one.id == 3)
+    (wanted,) = e2sm.propose(e2sm.identify(function.oid, function.definition), ["RRC State Changed To"], 1000)
+    content = (
+        Desired.parse({"node": node.name, "ranFunctionId": 3, "xapp": xapp.spec, "items": [wanted | {"id": 1}]})
+        .items[0]
+        .content
+    )
+    await world.subscribe("states", node, xapp, item_spec(content) | {"id": 1}, ranFunctionId=3)
+    text = await explain("states", world.namespace)
+    assert "trigger rc {" in text and "RRC State Changed To" in text, text
+
+
+async def test_the_id_of_a_request_that_a_node_flap_removed_says_so(world, node, xapp, explain):
+    rest_id = (await post(world, params(node, xapp)))[1]["SubscriptionId"]
+    await until(lambda: xapp.notifications)
+    (instance_id,) = node.subscriptions
+    await node.disconnect()
+
+    async def recorded():
+        path = f"/api/v1/events?labelSelector=submgr.ricplt/rest-id={rest_id}"
+        return (
+            (await world.request("GET", path))[1]["items"] and not await world.list() and not await world.tombstones()
+        )
+
+    await until(recorded, 20)
+    for name in (rest_id, instance_id):
+        text = await explain(name, status=1)
+        assert f"the connection of node {node.name} ended" in text and "keepOnNodeLoss" in text, text

@@ -13,20 +13,36 @@ from submgr_operator.subscriptions.desired import Desired, InvalidSpec
 from submgr_operator.subscriptions.store import Stored
 
 _LEASE_STALE_SECONDS = 60  # generous, since the clock of this machine may differ from the operator's
-_RTMGR = "Check that the Routing Manager is running, and rtmgr.hostAddr and rtmgr.port in the operator's config."
-_ROUTE_FAULTS = (Reason.ROUTE_REFUSED, Reason.RTMGR_UNREACHABLE, Reason.ROUTE_TIMEOUT, Stage.ROUTE)
-_REFUSALS = (Reason.REFUSED, Reason.ERROR_INDICATION, Reason.DELETE_REQUIRED)
+_SLOW_RTMGR = "The Routing Manager takes calls but is slow to answer. See its log and its load"
+_ROUTE_FAULTS = (
+    Reason.ROUTE_REFUSED,
+    Reason.ROUTE_NOT_ALLOWED,
+    Reason.RTMGR_UNREACHABLE,
+    Reason.ROUTE_TIMEOUT,
+    Stage.ROUTE,
+)
+_ANSWERS: dict[str | None, str] = {
+    Reason.REFUSED: "Refused",
+    Reason.ERROR_INDICATION: "Refused",
+    Reason.DELETE_REQUIRED: "Refused",
+    Reason.SILENT: "Silent",
+    Reason.DISCARDED: "Discarded",
+}
 _OFFER = "Compare with what the node offers: kubectl get e2node {e2node} -o yaml"
 _ADVICE: dict[str, str] = {
-    Stage.ROUTE: _RTMGR,
-    Reason.RTMGR_UNREACHABLE: _RTMGR,
-    Reason.ROUTE_TIMEOUT: _RTMGR,
+    Stage.ROUTE: f"{_SLOW_RTMGR}, if this lasts.",
+    Reason.ROUTE_TIMEOUT: f"{_SLOW_RTMGR}, or raise controls.routeTimeout_ms.",
+    Reason.RTMGR_UNREACHABLE: "Check that the Routing Manager is running, and rtmgr.hostAddr and rtmgr.port in the "
+    "operator's config.",
+    Reason.ROUTE_NOT_ALLOWED: "Add the host of {xapp} to controls.unregisteredHosts in the operator's config.",
     Reason.ROUTE_REFUSED: "The Routing Manager knows only registered xApps: register {xapp}, spelt exactly so, with "
     "the App Manager.",
     Reason.E2_UNREACHABLE: "Check that E2 Termination is running and that the operator has a route table for {node}.",
     Stage.ANSWER: "Wait a few seconds: the node is asked for one subscription at a time.",
     Reason.SILENT: "Look in the node's log: many nodes ignore what they cannot decode. Check that message types 12011 "
     "and 12012 are routed to the operator, or raise spec.timeoutSeconds.",
+    Reason.DISCARDED: "The node did answer, but not in a way that fits the request. Check controls.e2apVersion and "
+    "spec.timeoutSeconds, and see the node's log.",
     Stage.CALM: "The node drops its connection soon after this request, which may be what crashes it. See its log.",
     Reason.REFUSED: _OFFER,
     Reason.ERROR_INDICATION: "The node could not process the request. Check the service model's version, and "
@@ -39,6 +55,9 @@ _ADVICE: dict[str, str] = {
     "Deleting": "It is being deleted. A silent node or Routing Manager delays that for some seconds.",
     "PartiallyAdmitted": "Expect indications only for the admitted actions.",
     "NotOffered": _OFFER,
+    "PayloadMismatch": _OFFER,
+    "MayAbortNode": "Change the request as the warning says, or it may bring the node down.",
+    "RoutedElsewhere": "Mend the route table as the warning says; until then nothing reaches {xapp}.",
     "RanFunctionNotListed": "Take ranFunctionId from `kubectl get e2node {e2node}`.",
     NO_GROUP_ROUTES: "Set controls.mergeSubscriptions to false, unless a static route table feeds every xApp.",
 }
@@ -56,7 +75,7 @@ def report(evidence: Evidence) -> Json:
     found = {
         "namespace": stored.key[0],
         "name": stored.key[1],
-        "origin": request.via if request else "set" if stored.owner else "declared",
+        "origin": request.via if request else "watch" if stored.watcher else "set" if stored.owner else "declared",
         "restId": (request and request.rest_id) or None,
         "state": verdict["type"],
         "reason": verdict["reason"],
@@ -88,13 +107,13 @@ def _operator(leases: list[Json] | None) -> Json | None:
 
 
 def _function(evidence: Evidence) -> Json:
+    """The E2Node's entry for the RAN function; empty if there is none."""
     listed = (evidence.node or {}).get("ranFunctions", ())
     return next((one for one in listed if one["id"] == evidence.subject.function), {})
 
 
 def _node(evidence: Evidence) -> Json:
-    stored, status = evidence.subject, evidence.node or {}
-    function = _function(evidence)
+    stored, status, function = evidence.subject, evidence.node or {}, _function(evidence)
     return {
         "name": stored.node,
         "connection": None if evidence.node is None else status.get("connection", "UNKNOWN"),
@@ -109,7 +128,9 @@ def _item(evidence: Evidence, item: Json, state: Json) -> Json:
     instance_id, reason = state.get("instanceId"), state.get("reason")
     sharers = [one for one in evidence.neighbours if instance_id in instance_ids(one)]
     active = state.get("state") == "Active"
-    if not evidence.subject.spec.get("route", True):
+    if not active and reason in _ANSWERS:
+        route = "NotNeeded"  # the node does not run the item, so its route was taken back
+    elif not evidence.subject.spec.get("route", True):
         route = "NotRequested"
     else:
         route = str(reason) if reason in _ROUTE_FAULTS else "Confirmed" if active else "NotConfirmed"
@@ -121,7 +142,6 @@ def _item(evidence: Evidence, item: Json, state: Json) -> Json:
             (each.get("instanceId"), each["state"]) == (instance_id, "Active") for each in one.status.get("items", ())
         )
     )
-    answer = "Refused" if reason in _REFUSALS else "Silent" if reason == Reason.SILENT else None
     return {
         "id": item["id"],
         "instanceId": instance_id,
@@ -132,7 +152,7 @@ def _item(evidence: Evidence, item: Json, state: Json) -> Json:
         "route": route,
         "receivers": sorted(set(map(_endpoint, served))),
         "request": _request(evidence, item),
-        "answer": answer or ("Accepted" if active else None),
+        "answer": _ANSWERS.get(reason) or ("Accepted" if active else None),
         "cause": state.get("cause"),
         "admitted": state.get("admitted", []),
         "refused": state.get("refused", []),
@@ -148,15 +168,14 @@ def _request(evidence: Evidence, item: Json) -> Json:
         content = Desired.parse(spec).items[0].content
     except InvalidSpec:
         return {"eventTrigger": item["eventTrigger"], "actions": item["actions"]}
-    function = e2sm.Function.from_status(_function(evidence))
-    trigger = e2sm.describe_trigger(function, content.trigger)
-    actions = []
+    function, actions = e2sm.Function.from_status(_function(evidence)), []
     for written, action in zip(item["actions"], content.actions, strict=True):
         if action.definition is not None:
-            read = e2sm.describe_definition(function, action.definition)
-            written = written | {"definition": written["definition"] | read | {"hex": action.definition.hex()}}
+            read = e2sm.describe_definition(function, action.definition) | {"hex": action.definition.hex()}
+            written = written | {"definition": written["definition"] | read}
         actions.append(written)
-    return {"eventTrigger": item["eventTrigger"] | trigger | {"hex": content.trigger.hex()}, "actions": actions}
+    trigger = e2sm.describe_trigger(function, content.trigger) | {"hex": content.trigger.hex()}
+    return {"eventTrigger": item["eventTrigger"] | trigger, "actions": actions}
 
 
 def _advice(found: Json, evidence: Evidence) -> list[str]:
@@ -181,6 +200,10 @@ def _advice(found: Json, evidence: Evidence) -> list[str]:
         asked = found["origin"] in ("rest", "rmr")
         until = "the xApp asks again" if asked else "the spec is edited or the node reconnects"
         steps.append(f"It is not tried again until {until}.")
+    elif found["state"] == "Stalled" and any(item["answer"] == "Refused" for item in items):
+        steps.append(
+            "The node keeps refusing, so the cause that it gives may not be the real one. It is still retried."
+        )
     if any((item["notification"] or {}).get("message") for item in items):
         steps.append(f"The xApp has not had its instance id. Check that it listens on {found['notify'] or 'RMR'}.")
     if any(item["route"] == "NotRequested" for item in items):
@@ -188,9 +211,9 @@ def _advice(found: Json, evidence: Evidence) -> list[str]:
     if found["state"] == "Ready" and not steps:
         if all(action["type"] == "policy" for item in items for action in item["request"]["actions"]):
             return ["A policy causes no indications."]
-        return [
-            f"Node and route are in order. Check that E2 Termination can connect to {found['xapp']}.",
-            "Check that the xApp takes RMR type 12050 with the instance id above as its subscription id.",
-            "A node may have nothing to report, as when no UE is attached.",
-        ]
+        steps.append(f"Node and route are in order. Check that E2 Termination can connect to {found['xapp']}.")
+        if not evidence.subject.watcher:
+            steps.append("Check that the xApp takes RMR type 12050 with the instance id above as its subscription id.")
+            steps.append(f"See what the node sends: submgr watch {found['namespace']}/{found['name']}")
+        steps.append("A node may have nothing to report, as when no UE is attached.")
     return list(dict.fromkeys(steps))

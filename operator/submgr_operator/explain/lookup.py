@@ -5,7 +5,7 @@ import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from submgr_operator.kube.api import Api, ApiError, Json, Kind, key_of
+from submgr_operator.kube.api import Api, ApiError, Json, Key, Kind, key_of
 from submgr_operator.kube.lease import LEASE
 from submgr_operator.resources import e2_node, e2_subscription, e2_subscription_set
 from submgr_operator.subscriptions import annotations
@@ -15,6 +15,12 @@ from submgr_operator.subscriptions.store import CONFIG_MAP, TOMBSTONE, Stored
 
 class NotFound(Exception):
     pass
+
+
+class NamesASet(NotFound):
+    def __init__(self, message: str, key: Key) -> None:
+        super().__init__(message)
+        self.key = key
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,8 +67,9 @@ async def look_up(api: Api, text: str, namespace: str) -> Evidence:
         raise NotFound(f"{text!r} is ambiguous; give one of: {_some('/'.join(one.key) for one in found)}")
     instance_id = int(text) if not found and text.isdecimal() and len(text) <= 10 else None
     found = found or [one for one in candidates if instance_id in instance_ids(one)]
+    found.sort(key=lambda one: bool(one.watcher))  # whoever gives an instance id means the xApp, not who watches it
     if not found:
-        raise NotFound(await _instead(api, text, namespace, instance_id, candidates))
+        raise await _instead(api, text, namespace, instance_id, candidates)
     subject, known = found[0], []
     selector = f"metadata.name={e2_node.resource_name(subject.node)}"
     nodes = await _if_allowed(api, e2_node.KIND, fieldSelector=selector)
@@ -101,23 +108,24 @@ async def _if_allowed(api: Api, kind: Kind, namespace: str = "", **query: str) -
     return None
 
 
-async def _instead(api: Api, text: str, namespace: str, instance_id: int | None, candidates: list[Stored]) -> str:
+async def _instead(api: Api, text: str, namespace: str, instance_id: int | None, candidates: list[Stored]) -> NotFound:
     """What can be said when no subscription fits."""
     if instance_id is not None:
         for grave in await _if_allowed(api, CONFIG_MAP, labelSelector=TOMBSTONE) or ():
             if (data := grave.get("data", {})).get("instanceId") == str(instance_id):
-                return f"instance id {instance_id} was deleted; node {data.get('node')} or rtmgr has yet to confirm it"
+                waits = f"node {data.get('node')} or rtmgr has yet to confirm it"
+                return NotFound(f"instance id {instance_id} was deleted; {waits}")
     for one in await _if_allowed(api, e2_subscription_set.KIND, namespace) or ():
         if key_of(one)[1] == text:
             state = next((each["message"] for each in one["status"].get("conditions", ())), "not seen by the operator")
             children = [child for child in candidates if child.owner == one["metadata"]["uid"]]
             children.sort(key=lambda child: '"status":"False"' not in child.status_json)
             choice = f"; explain one of its subscriptions: {_some('/'.join(child.key) for child in children)}"
-            return f"{text!r} is an E2SubscriptionSet ({state}){choice if children else ''}"
+            return NamesASet(f"{text!r} is an E2SubscriptionSet ({state}){choice if children else ''}", key_of(one))
     names = {one.key[1] for one in candidates[:5000]}
     near = "".join(f"; did you mean {name}?" for name in difflib.get_close_matches(text[:253], names, 1))
     where = f"in namespace {namespace}" if namespace else "in any namespace"
-    return f"no E2Subscription {where} has the name, REST id or instance id {text!r}{near}"
+    return NotFound(f"no E2Subscription {where} has the name, REST id or instance id {text!r}{near}")
 
 
 def _some(names: Iterable[str]) -> str:

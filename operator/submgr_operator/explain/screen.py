@@ -7,13 +7,20 @@ from submgr_operator.kube.api import Json
 
 _WIDTH = 110
 _ITEMS = 3
-_ORIGINS = {"declared": "declared", "set": "made by a set", "rest": "asked for over REST", "rmr": "asked for over RMR"}
+_WARNINGS = 5
+_ORIGINS = {
+    "declared": "declared",
+    "set": "made by a set",
+    "watch": "made by submgr watch",
+    "rest": "asked for over REST",
+    "rmr": "asked for over RMR",
+}
 _ROUTES = {"Confirmed": "confirmed", "NotConfirmed": "not confirmed", "NotRequested": "not asked for"}
 
 
 def printable(text: str) -> str:
     """Text from xApps and nodes must not steer the terminal."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+    return text if text.isprintable() else "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def text(report: Json) -> str:
@@ -45,8 +52,10 @@ def _rows(report: Json) -> Iterator[tuple[str, str]]:
         yield from _item(report, item)
     if len(items) > _ITEMS:
         yield "More items", f"{len(items) - _ITEMS}; give an instance id, or -o json"
-    for warning in report["warnings"][:3]:
+    for warning in report["warnings"][:_WARNINGS]:
         yield "Warning", warning["message"]
+    if len(report["warnings"]) > _WARNINGS:
+        yield "More warnings", f"{len(report['warnings']) - _WARNINGS}; see -o json"
     for number, step in enumerate(report["next"]):
         yield "" if number else "Try next", f"- {step}"
 
@@ -54,8 +63,9 @@ def _rows(report: Json) -> Iterator[tuple[str, str]]:
 def _item(report: Json, item: Json) -> Iterator[tuple[str, str]]:
     instance = f"instance id {item['instanceId']}" if item["instanceId"] else "no instance id"
     yield f"Item {item['id']}", f"{item['state']}, {instance}" + (f": {item['message']}" if item["message"] else "")
-    route = _ROUTES.get(item["route"], f"not confirmed ({item['route']})")
-    yield "  Route", f"to {report['xapp']} {route}; receivers: {_few(item['receivers']) or 'none'}"
+    if item["route"] != "NotNeeded":
+        route = _ROUTES.get(item["route"], f"not confirmed ({item['route']})")
+        yield "  Route", f"to {report['xapp']} {route}; receivers: {_few(item['receivers']) or 'none'}"
     request = item["request"]
     yield "  Sent" if item["answer"] else "  To send", f"trigger {_payload(request['eventTrigger'])}"
     for action in request["actions"][:3]:

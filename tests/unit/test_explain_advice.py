@@ -1,0 +1,43 @@
+"""What `submgr explain` advises for a status."""
+
+import pytest
+
+from submgr_core import e2sm
+from submgr_core.subscriptions.model import Reason
+from submgr_operator.explain import findings, screen
+from submgr_operator.explain.lookup import Evidence
+from submgr_operator.subscriptions.store import Stored
+
+
+def explained(reason, warnings=()):
+    items = [{"id": 1, "eventTrigger": {"hex": "00"}, "actions": [{"id": 1, "type": "report"}]}]
+    metadata = {"namespace": "a", "name": "b", "uid": "u", "resourceVersion": "1", "generation": 1}
+    obj = {
+        "metadata": metadata | {"creationTimestamp": ""},
+        "spec": {"node": "gnb_1", "ranFunctionId": 2, "xapp": {"host": "x", "rmrPort": 1}, "items": items},
+        "status": {
+            "observedGeneration": 1,
+            "conditions": [{"type": "Reconciling", "status": "True", "reason": reason, "message": "m"}],
+            "items": [{"id": 1, "state": "Pending", "reason": reason, "message": "m"}],
+            "warnings": [{"reason": one, "message": f"about {one}"} for one in warnings],
+        },
+    }
+    return findings.report(Evidence(Stored.parse(obj), None, [], "", {"connection": "CONNECTED"}, [], None))
+
+
+@pytest.mark.parametrize("reason", Reason)
+def test_every_failure_has_advice(reason):
+    assert explained(reason)["next"]
+
+
+def test_a_slow_routing_manager_is_called_slow_and_only_an_absent_one_has_its_address_doubted():
+    (slow,), (absent,) = explained("RouteTimeout")["next"], explained("RtmgrUnreachable")["next"]
+    assert ("slow" in slow, "routeTimeout_ms" in slow, "hostAddr" in slow) == (True, True, False)
+    assert ("slow" in absent, "hostAddr" in absent) == (False, True)
+
+
+def test_warnings_are_shown_and_those_past_five_are_counted():
+    reasons = [*e2sm.REASONS, "RoutedElsewhere", "RanFunctionMismatch", "NoGroupRoutes"]
+    text = screen.text(explained("NodeRefused", reasons))
+    assert [f"about {reason}" in text for reason in reasons] == [index < 5 for index in range(len(reasons))]
+    assert f"More warnings {len(reasons) - 5};" in text
