@@ -1,13 +1,17 @@
 """The `submgr` command. Each command imports what it needs only when it runs."""
 
 import os
+import re
 from collections.abc import Callable, Coroutine
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from submgr_lab import cli as lab
+
+if TYPE_CHECKING:
+    from submgr_operator.watch.address import Address
 
 app = typer.Typer(
     help="O-RAN Subscription Manager and A1 policy service as Kubernetes operators.",
@@ -34,6 +38,20 @@ Namespace = Annotated[
 
 def _port(text: str) -> Any:
     return typer.Option(min=1, max=65535, help=text)
+
+
+def _seconds(text: str) -> Any:
+    return typer.Option(parser=_parse_duration, metavar="TIME", help=text, show_default=False)
+
+
+def _parse_duration(text: str) -> float:
+    """As kubectl writes them. A bare number is seconds."""
+    units = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "": 1}
+    part = r"([0-9]{1,9}(?:\.[0-9]+)?)(ms|s|m|h|$)"
+    seconds = sum(float(number) * units[unit] for number, unit in re.findall(part, text))
+    if not re.fullmatch(f"(?:{part})+", text) or seconds < 0.001:
+        raise typer.BadParameter(f"{text!r} is not a time such as 500ms, 90s, 10m or 1h30m")
+    return seconds
 
 
 def _execute(job: Callable[[], Coroutine[Any, Any, int | None]]) -> None:
@@ -131,6 +149,93 @@ def explain(
     from submgr_operator.explain import run
 
     _execute(lambda: run(name, namespace, output))
+
+
+@app.command()
+def watch(
+    name: Annotated[
+        str, typer.Argument(help="An E2Subscription or a set (name or namespace/name), a REST id or an instance id.")
+    ] = "",
+    node: Annotated[list[str] | None, typer.Option(help="Subscribe to this node instead; may be repeated.")] = None,
+    selector: Annotated[
+        str | None, typer.Option("--selector", "-l", help="Subscribe to the E2Nodes with these labels; '' is all.")
+    ] = None,
+    measurement: Annotated[
+        list[str] | None,
+        typer.Option("--measurement", "-m", help="What to ask the nodes for; may be repeated. Default: all offered."),
+    ] = None,
+    period: Annotated[float | None, _seconds("The time between two reports. Default: 1s.")] = None,
+    per_ue: Annotated[bool, typer.Option("--per-ue", help="Ask for each UE's values, not the whole node's.")] = False,
+    sst: Annotated[int | None, typer.Option(min=0, max=255, help="The slice whose UEs are meant. Default: 1.")] = None,
+    function: Annotated[
+        int | None, typer.Option(min=0, max=4095, help="The RAN function's id. Default: one that offers them.")
+    ] = None,
+    output: Annotated[
+        Literal["table", "csv", "json", "influx"] | None,
+        typer.Option("--output", "-o", help="Default: table on a terminal, else csv."),
+    ] = None,
+    count: Annotated[int | None, typer.Option(min=1, help="End after so many indications.")] = None,
+    duration: Annotated[float | None, _seconds("End after this time, such as 90s, 10m or 1h30m.")] = None,
+    listen: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT",
+            envvar="SUBMGR_LISTEN",
+            help="Where E2 Termination reaches this process. Default: a free port of this pod or machine.",
+        ),
+    ] = None,
+    bind: Bind = "",
+    namespace: Annotated[
+        str, typer.Option("--namespace", "-n", help="Look only here, and keep the watcher's own resources here.")
+    ] = "",
+) -> None:
+    """Show what an xApp is being sent, or measurements of some nodes, as a live table, CSV, JSON or line protocol."""
+    from submgr_operator.watch.command import Options, watch
+    from submgr_operator.watch.targets import Measure
+
+    subscribes = bool(node) or selector is not None
+    if sum((bool(name), bool(node), selector is not None)) > 1 or not (name or subscribes or listen):
+        raise typer.BadParameter("give one of: a subscription's name, --node, --selector")
+    if not subscribes and (measurement or period or per_ue or (sst, function) != (None, None)):
+        raise typer.BadParameter("-m, --period, --per-ue, --sst and --function need --node or --selector")
+    names = tuple(dict.fromkeys(one.strip() for given in measurement or () for one in given.split(",") if one.strip()))
+    options = Options(
+        name=name.strip(),
+        nodes=tuple(node or ()),
+        selector=selector,
+        measure=Measure(names, round((period or 1) * 1000), per_ue, 1 if sst is None else sst, function),
+        namespace=namespace,
+        output=output or "",
+        count=count,
+        duration=duration,
+        listen=_address(listen) if listen else None,
+        bind=bind,
+    )
+    _execute(lambda: watch(options))
+
+
+@app.command()
+def collect(
+    listen: Annotated[str, typer.Option(metavar="HOST:PORT", help="The xApp that the subscriptions name.")],
+    bind: Bind = "",
+    port: Annotated[int, _port("Metrics and health.")] = 8080,
+    max_series: Annotated[int, typer.Option(min=1, help="The most series that are held.")] = 50_000,
+    namespace: Annotated[str, typer.Option("--namespace", "-n", help="Look only in this namespace.")] = "",
+) -> None:
+    """Receive whatever is declared for this address, and serve the latest values to Prometheus."""
+    from submgr_operator.watch.collector import collect
+
+    address = _address(listen)
+    _execute(lambda: collect(address, bind, port, namespace, max_series))
+
+
+def _address(listen: str) -> "Address":
+    from submgr_operator.watch.address import Address
+
+    try:
+        return Address.parse(listen)
+    except ValueError as error:
+        raise typer.BadParameter(str(error), param_hint="--listen") from None
 
 
 @app.command()

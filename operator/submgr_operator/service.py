@@ -39,6 +39,7 @@ from submgr_operator.process.web import Probes, listening
 from submgr_operator.resources import e2_node, e2_subscription, e2_subscription_set
 from submgr_operator.settings import Settings
 from submgr_operator.subscriptions.controller import Controller
+from submgr_operator.subscriptions.expiry import Expiry
 from submgr_operator.subscriptions.store import KubeStore, Stored
 from submgr_operator.subscriptions.vanished import Settled, bury_vanished
 
@@ -178,7 +179,8 @@ class Service:
                 closing(Mirror(self._api, self._nodes, self._links)) as mirror,
                 closing(Sets(self._api, self._sets, mirror, children, self._events)),
             ):
-                await first_of(self._replica.stopping.wait(), engine.sweep.run(rmr.address))
+                expiry = Expiry(self._api, self._subscriptions.items.values)
+                await first_of(self._replica.stopping.wait(), engine.sweep.run(rmr.address), expiry.run())
             self._rest.submissions = None
             while self._rest.in_progress or legacy.in_progress:
                 await asyncio.sleep(0.01)

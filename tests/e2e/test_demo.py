@@ -1,6 +1,7 @@
 """The demo, which also applies the examples."""
 
 import asyncio
+import re
 import sys
 
 
@@ -15,6 +16,7 @@ async def test_two_xapps_share_a_subscription_and_nothing_is_left(cluster, no_op
     assert status == 0, output
     assert "got 1 subscription request" in output
     assert output.count("indication 2  DRB.UEThpUl=") == 2
+    assert re.search(r"\$ submgr watch .*\nNODE .*\ngnbd_\w+ +f1apId=0 +DRB.UEThpDl +\d+ +[▁-█]{5} ", output), output
     assert not cluster.kubectl("get", "e2sub,e2nodes", "--all-namespaces", "-o", "name").stdout
 
 

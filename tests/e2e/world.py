@@ -6,6 +6,7 @@ from contextlib import AsyncExitStack
 import aiohttp
 
 from submgr_core.nodes import RanFunction
+from submgr_lab import watcher
 from submgr_lab.operator import Operator
 from submgr_lab.redis import RedisServer
 from submgr_lab.ric import Ric, until
@@ -50,7 +51,8 @@ class World:
     def replica(self, home=None, controls=None):
         """A further operator, not yet started."""
         home = home or self.operator.namespace
-        self.operators.append(Operator(self.cluster, self.ric, namespace=home, controls=QUICK | (controls or {})))
+        controls = QUICK | watcher.CONTROLS | (controls or {})
+        self.operators.append(Operator(self.cluster, self.ric, namespace=home, controls=controls))
         return self.operators[-1]
 
     async def close(self):

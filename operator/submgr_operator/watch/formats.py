@@ -1,0 +1,119 @@
+"""One line for each value, as CSV, JSON or InfluxDB's line protocol. Whatever a node calls a thing stays text."""
+
+import json
+import re
+import sys
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+from functools import lru_cache
+
+import orjson
+
+from submgr_core.e2sm.model import Labels, Row
+from submgr_operator.explain.screen import printable
+from submgr_operator.watch.outlet import Outlet
+from submgr_operator.watch.receiver import Stream
+
+COLUMNS = ("time", "node", "subscription", "instance_id", "measurement", "labels", "ue", "value")
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_UNRELIABLE = ("unreliable", "true")
+_TAG_ESCAPES = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ "})
+_FORMULA = re.compile(r"(^|;)(?=[ \"]*[-=+@])")
+
+
+class Lines:
+    def __init__(self, form: str, outlet: Outlet) -> None:
+        self._line = FORMATS[form]
+        self._outlet = outlet
+        self._header = f"{','.join(COLUMNS)}\n" if form == "csv" else ""
+        """It goes out with the first rows, so that a watch that fails writes nothing."""
+
+    def add(self, stream: Stream, rows: list[Row]) -> None:
+        arrived = datetime.now(UTC)
+        lines = "".join([self._line(stream, row, row.time or arrived) for row in rows])
+        self._outlet.write((self._header + lines).encode())
+        self._header = ""
+
+
+def label_text(labels: Labels) -> str:
+    return ",".join(f"{key}={value}" for key, value in labels)
+
+
+def _csv(stream: Stream, row: Row, time: datetime) -> str:
+    value = _cell(row.value) if isinstance(row.value, str) else "" if row.value is None else row.value
+    source = _csv_source(stream.node, stream.subscription, stream.instance_id)
+    return f"{_rfc3339(time)},{source},{_csv_series(row.measurement, _labels(row), row.ue)},{value}\n"
+
+
+def _json(stream: Stream, row: Row, time: datetime) -> str:
+    # An RC parameter can be an integer of any size, and JSON readers take 64 bits at most.
+    value = str(row.value) if isinstance(row.value, int) and abs(row.value) >= 2**63 else row.value
+    source = stream.node, stream.subscription, stream.instance_id
+    fields = _rfc3339(time), *source, row.measurement, dict(_labels(row)), row.ue or None, value
+    line = orjson.dumps(dict(zip(COLUMNS, fields, strict=True))).decode()
+    if not line.isprintable():  # JSON allows more control characters than a terminal should be sent
+        line = "".join(char if char.isprintable() else json.dumps(char)[1:-1] for char in line)
+    return line + "\n"
+
+
+def _influx(stream: Stream, row: Row, time: datetime) -> str:
+    # InfluxDB allows a field one type only, so every number is written as a float and text has a field of its own.
+    if (number := as_number(row.value)) is not None:
+        field = f"value={row.value if isinstance(row.value, int) else number}"
+    elif row.value is None:
+        field = "missing=true"
+    else:
+        field = 'text="{}"'.format(printable(str(row.value)).replace("\\", "\\\\").replace('"', '\\"'))
+    series = _influx_series(row.measurement, _labels(row), row.ue)
+    source = _influx_source(stream.node, stream.subscription, stream.instance_id)
+    return f"e2{source}{series} {field} {(time - _EPOCH) // timedelta(microseconds=1) * 1000}\n"
+
+
+FORMATS: dict[str, Callable[[Stream, Row, datetime], str]] = {"csv": _csv, "json": _json, "influx": _influx}
+
+
+def as_number(value: object) -> float | None:
+    """None unless the value is a finite number that a float can hold."""
+    return float(value) if isinstance(value, int | float) and abs(value) <= sys.float_info.max else None
+
+
+def _labels(row: Row) -> Labels:
+    return row.labels if row.reliable else (*row.labels, _UNRELIABLE)
+
+
+@lru_cache(64)
+def _rfc3339(time: datetime) -> str:
+    return time.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+@lru_cache(4096)
+def _csv_source(node: str, subscription: str, instance_id: int | None) -> str:
+    return f"{_cell(node)},{_cell(subscription)},{instance_id}"
+
+
+@lru_cache(4096)
+def _csv_series(measurement: str, labels: Labels, ue: str) -> str:
+    return f"{_cell(measurement)},{_cell(label_text(labels))},{_cell(ue)}"
+
+
+def _cell(text: str) -> str:
+    """A spreadsheet runs a cell that starts like a formula, and in many countries it also starts a cell at a `;`."""
+    text = _FORMULA.sub(r"\1'", printable(text))
+    return '"{}"'.format(text.replace('"', '""')) if any(char in text for char in ',";') else text
+
+
+@lru_cache(4096)
+def _influx_source(node: str, subscription: str, instance_id: int | None) -> str:
+    return _tags(node=node, subscription=subscription, instance_id=str(instance_id))
+
+
+@lru_cache(4096)
+def _influx_series(measurement: str, labels: Labels, ue: str) -> str:
+    return _tags(measurement=measurement, labels=label_text(labels), ue=ue)
+
+
+def _tags(**values: str) -> str:
+    """The protocol has no empty tags, and no way to write a backslash that stands before a separator."""
+    escaped = {name: printable(text.replace("\\", r"\x5c")).translate(_TAG_ESCAPES) for name, text in values.items()}
+    return "".join(f",{name}={text}" for name, text in escaped.items() if text)
