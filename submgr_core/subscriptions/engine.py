@@ -84,9 +84,11 @@ class Engine:
         self._work = WorkQueue(self._drive)
         self._ids: Ids | None = None
 
-    def start(self, highest_id: int = MAX_INSTANCE_ID) -> None:
-        """Call once every stored record is restored; no id is handed out before."""
-        self._ids = Ids(self.subscriptions, highest_id, after=max(self.subscriptions, default=0))
+    def start(self, highest_id: int = MAX_INSTANCE_ID, first_id: int = 0, skip: int = 0) -> None:
+        """Call once every stored record is restored; no id is handed out before. Ids are handed out from `skip`
+        places after `first_id`, which is by default the one after the highest that is held."""
+        first_id = first_id or max(self.subscriptions, default=0) + 1
+        self._ids = Ids(self.subscriptions, highest_id, first_id + skip)
         self.links.listeners.append(self._on_link)
         for sub in list(self.subscriptions.values()):
             self._relink(sub, OnNode.DOUBT)
@@ -104,6 +106,11 @@ class Engine:
     @property
     def idle(self) -> bool:
         return not self._work
+
+    @property
+    def id_for_successor(self) -> int:
+        """The `first_id` with which a successor is least likely to use an id that was freed a moment ago."""
+        return self._ids.ahead() if self._ids else 0
 
     def reserve(self, node: str, function: int, spec: MemberSpec, changed: Callable[[], None]) -> Member | None:
         """Join an equal report, or take a new id. With no id left: None, and `changed` is called when there is one."""

@@ -3,19 +3,22 @@
 from collections import deque
 from collections.abc import Callable, Container
 
+LEAD = 1024
+"""More ids than are handed out in the two seconds between renewals of the Lease."""
+
 
 class Ids:
     """`held` says which ids are in use; ids can be taken out of turn without telling the pool."""
 
-    def __init__(self, held: Container[int], highest: int, after: int) -> None:
-        # After a restart the ids above the highest one held are the likeliest to have been free for long.
-        start = min(after, highest)
-        self._queue = deque[int](
-            one for one in (*range(start + 1, highest + 1), *range(1, start + 1)) if one not in held
-        )
+    def __init__(self, held: Container[int], highest: int, first: int) -> None:
+        self._queue = deque(one for step in range(highest) if (one := (first - 1 + step) % highest + 1) not in held)
         self._queued = bytearray(one not in held for one in range(highest + 1))
         self._held = held
         self._waiting: dict[Callable[[], None], None] = {}
+
+    def ahead(self) -> int:
+        """A free id that is neither about to be used nor recently freed; 0 if none is free."""
+        return self._queue[min(LEAD, (len(self._queue) - 1) // 2)] if self._queue else 0
 
     def take(self, when_free: Callable[[], None]) -> int | None:
         """The next id. If there is none, `when_free` is called once one has been freed."""

@@ -59,6 +59,11 @@ class Held:
     def possible_lines(self) -> frozenset[str]:
         return self.lines | self.doubtful_lines
 
+    @property
+    def reached(self) -> Endpoints:
+        """Everyone whom an entry or a line names."""
+        return self.entries.union(*map(named_by, self.possible_lines))
+
 
 @dataclass(slots=True)
 class Traits:

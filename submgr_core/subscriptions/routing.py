@@ -70,7 +70,7 @@ class Routing:
         news = bool(cut_off) or lacks_line != routes.lacks_line
         routes.wanted, routes.receivers, routes.lacks_line = wanted, receivers, lacks_line
         routes.leftovers = route_diff.has_leftovers(wanted, held, traits)
-        if planner.routes_rest(sub):
+        if planner.routes_rest(sub) and held.reached <= wanted.everyone:
             routes.due_at = None
         elif route_diff.next_call(wanted, held, traits):
             routes.due_at = routes.retry_at
@@ -132,7 +132,7 @@ class Routing:
             held = replace(held, certainty=Certainty.IN_DOUBT)
         elif spec and spec.endpoint:
             entries = held.entries if self._by_line_alone(spec) else held.entries | {spec.endpoint}
-            others = entries.union([spec.endpoint], *map(route_diff.named_by, held.lines)) - entries
+            others = (held.reached | {spec.endpoint}) - entries
             lines = [route_diff.line_to(entries | others)] if grouped and Wanted(entries, others).needs_line else []
             held = replace(held, entries=entries, lines=frozenset(lines))
         self._know(sub, held)
@@ -259,7 +259,7 @@ class Routing:
 def _wanted(sub: Subscription) -> Wanted:
     """Routes are added only for members that stay, and only while the node is there. Otherwise they are just kept."""
     routes, may_add = sub.routes, planner.may_add_routes(sub)
-    present = routes.held.entries.union(*map(route_diff.named_by, routes.held.lines))
+    present = routes.held.reached
     needs = [one for one in routes.needs if (may_add and not one.lingering) or one.endpoint in present]
     return Wanted(
         frozenset(one.endpoint for one in needs if not one.by_line_alone),

@@ -69,10 +69,7 @@ class Bare:
                         ready.set_result(None)
 
         async def set_up(name: str) -> None:
-            action = {"id": 1, "type": "report", "definition": {"hex": definition().hex()}}
-            item = {"id": 1, "eventTrigger": {"hex": "0803e7"}, "actions": [action]}
-            node = nodes[int(name.rpartition("-")[2]) % len(nodes)]
-            spec = {"node": node, "ranFunctionId": 2, "xapp": xapp, "items": [item]}
+            spec = _spec(nodes[int(name.rpartition("-")[2]) % len(nodes)], xapp, [definition()])
             ready = waiting[name.encode()] = asyncio.get_running_loop().create_future()
             await self._call("POST", self._path, {**_HEAD, "metadata": {"name": name}, "spec": spec})
             async with asyncio.timeout(60):
@@ -83,6 +80,26 @@ class Bare:
             return await _rate(set_up, "applied", count, at_once)
         finally:
             watching.cancel()
+
+    async def declare(self, name: str, node: str, xapp: Json, definitions: list[bytes]) -> None:
+        """Create a resource with one report for each definition, and wait until it is Ready."""
+        spec = _spec(node, xapp, definitions)
+        await self._call("POST", self._path, {**_HEAD, "metadata": {"name": name}, "spec": spec})
+        await self._watch_for(name, b'"reason":"Subscribed"')
+
+    async def delete(self, name: str) -> None:
+        """Delete a resource, and wait until it is gone."""
+        version = (await self._call("GET", f"{self._path}/{name}"))["metadata"]["resourceVersion"]
+        await self._call("DELETE", f"{self._path}/{name}")
+        await self._watch_for(name, b'"type":"DELETED"', version)
+
+    async def _watch_for(self, name: str, text: bytes, version: str = "0") -> None:
+        query = f"watch=1&resourceVersion={version}&fieldSelector=metadata.name={name}"
+        async with asyncio.timeout(300), self.http.get(f"{self._path}?{query}", read_bufsize=2**21) as response:
+            async for line in response.content:
+                if text in line:
+                    return
+        raise LabError(f"the watch of {name} ended early")
 
     async def _sample(self) -> Json:
         sample: Json = (await self._call("GET", f"{self._path}?limit=1&labelSelector=submgr.ricplt/via"))["items"][0]
@@ -105,6 +122,12 @@ class Bare:
             if response.status >= 300:
                 raise LabError(f"{method} {path}: {answer.get('message')}")
             return answer
+
+
+def _spec(node: str, xapp: Json, definitions: list[bytes]) -> Json:
+    actions = ({"id": 1, "type": "report", "definition": {"hex": one.hex()}} for one in definitions)
+    items = [{"id": id, "eventTrigger": {"hex": "0803e7"}, "actions": [one]} for id, one in enumerate(actions, 1)]
+    return {"node": node, "ranFunctionId": 2, "xapp": xapp, "items": items}
 
 
 async def _rate(set_up: Callable[[str], Awaitable[None]], prefix: str, count: int, at_once: int) -> float:

@@ -7,10 +7,12 @@ import time
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 
+from submgr_lab.bench.load import definition
 from submgr_lab.bench.rig import NODES, Rig
-from submgr_lab.process import cpu_seconds, resident_bytes
+from submgr_lab.process import cpu_seconds, free_port, resident_bytes
 
 AT_ONCE = 64
+JOINS = 60
 ROUTE_SECONDS, NODE_SECONDS = 0.002, 0.010
 
 
@@ -107,8 +109,38 @@ async def at_rest(rig: Rig, sizes: Sizes) -> Figures:
     return Figures(values)
 
 
+async def sharing(rig: Rig, sizes: Sizes) -> Figures:
+    """Our CPU for one more member of a shared report with 60 and 600 members, and for deleting 25 and 250 items."""
+    if not (bare := rig.bare):
+        return Figures()
+    values, node, shared, members = {}, rig.nodes[0], [definition()], 0
+    xapps = [{"host": "127.0.0.1", "rmrPort": free_port()} for _ in range(3)]
+    for xapp in xapps:
+        rig.ric.register(f"127.0.0.1:{xapp['rmrPort']}")
+    for items, rounds in ((25, 10), (250, 2)):
+        seconds = 0.0
+        for _ in range(rounds):
+            await bare.declare("items", node, xapps[0], [definition() for _ in range(items)])
+            before = cpu_seconds(rig.pid)
+            await bare.delete("items")
+            seconds += cpu_seconds(rig.pid) - before
+        values[f"delete {items}"] = 1000 * seconds / rounds
+
+    def join(number: int) -> Awaitable[None]:
+        return bare.declare(f"member-{number}", node, xapps[number % len(xapps)], shared)
+
+    for level in (60, 600):
+        for first in range(members, level - JOINS // 2, 10):
+            await asyncio.gather(*map(join, range(first, first + 10)))
+        before, members = cpu_seconds(rig.pid), level + JOINS // 2
+        for number in range(members - JOINS, members):
+            await join(number)
+        values[f"join {level}"] = 1000 * (cpu_seconds(rig.pid) - before) / JOINS
+    return Figures(values)
+
+
 SCENARIOS: dict[str, Callable[[Rig, Sizes], Awaitable[Figures]]] = {
-    scenario.__name__.replace("_", "-"): scenario for scenario in (latency, rate, ten_items, one_item, at_rest)
+    scenario.__name__.replace("_", "-"): scenario for scenario in (latency, rate, ten_items, one_item, sharing, at_rest)
 }
 LONG = ("one-item", "at-rest")
 """Unless they are asked for by name, these run once."""
