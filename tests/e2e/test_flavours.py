@@ -1,0 +1,179 @@
+"""The main stories on nodes that behave as srsRAN, OAI and e2sim do, and the operator's reading of each habit."""
+
+import asyncio
+
+import pytest
+
+from submgr_lab.ric import until
+from tests.e2e.stories import receives, traffic
+from tests.e2e.world import condition
+
+FLAVOURS = ("srsran", "oai", "e2sim")
+BY_SLICE = {"style": 4, "conditions": [{"test": "sNSSAI", "operator": "equal", "valueHex": "01"}]}
+SERVED = {
+    "srsran": {"style": 1, "measurements": ["DRB.UEThpDl"]},
+    "oai": BY_SLICE | {"measurements": ["DRB.UEThpDl"]},
+    "e2sim": {"style": 1, "measurements": ["DRB.RlcSduTransmittedVolumeDL"]},
+}
+RRC_STATE_CHANGES = {
+    "id": 1,
+    "eventTrigger": {"hex": "1800000000000030"},
+    "actions": [{"id": 1, "type": "report", "definition": {"hex": "00010400000000c9"}}],
+}
+
+
+def report(node, *changes, period=1000):
+    """A KPM item that the node serves. Each of `changes` makes one action that differs from it."""
+    served = SERVED[node.flavour] | {"granularityPeriodMs": period}
+    actions = [
+        {"id": id, "type": "report", "definition": {"kpm": served | change}}
+        for id, change in enumerate(changes or [{}], 1)
+    ]
+    return {"id": 1, "eventTrigger": {"kpm": {"reportingPeriodMs": period}}, "actions": actions}
+
+
+def subscribe(world, name, node, xapp, *changes, period=1000):
+    function = node.state.functions[0].id
+    return world.subscribe(name, node, xapp, report(node, *changes, period=period), ranFunctionId=function)
+
+
+def warnings(resource):
+    return {warning["reason"]: warning["message"] for warning in resource["status"].get("warnings", ())}
+
+
+async def stalled(world, name):
+    return await world.wait(name, lambda resource: condition(resource, "Stalled").get("status") == "True")
+
+
+@pytest.mark.parametrize("flavour", FLAVOURS)
+async def test_a_subscription_is_made_shared_edited_renewed_and_deleted(world, flavour):
+    node, a, b = await world.node(flavour=flavour), await world.ric.xapp(), await world.ric.xapp()
+    shared = await subscribe(world, "a", node, a)
+    assert await subscribe(world, "b", node, b) == shared
+    await receives(world, node, shared, a, b)
+    assert set(warnings(await world.get("a"))) == ({"RanFunctionMismatch"} if flavour == "e2sim" else set())
+
+    edited = await subscribe(world, "b", node, b, period=500)
+    await receives(world, node, edited, b)
+    assert traffic(node) == [("subscribe", shared), ("subscribe", edited)]
+
+    await node.disconnect()
+    await world.reason("a", "WaitingForNode")
+    await node.connect()
+    await until(lambda: set(node.subscriptions) == {shared, edited})
+    await asyncio.gather(world.ready("a"), world.ready("b"))
+    await receives(world, node, shared, a)
+
+    await world.delete("a", "b")
+    assert (node.aborts, node.overtaken, node.duplicates) == ([], 0, [])
+    if flavour == "e2sim":  # it ignores deletes, so only the end of its connection ends them
+        assert await world.tombstones()
+        await node.disconnect()
+    await world.nothing_left()
+
+
+async def test_a_kill_before_the_answer_leaves_one_subscription_on_each_node(own_world):
+    world = await own_world(controls={"e2tSubReqTimeout_ms": 5000})
+    xapp, nodes = await world.ric.xapp(), [await world.node(flavour=flavour) for flavour in FLAVOURS]
+    resting = await asyncio.gather(*(subscribe(world, f"rest-{node.flavour}", node, xapp) for node in nodes))
+    for node in nodes:
+        node.script.drop_answers = 1
+        await world.apply(node.flavour, node, xapp, report(node, period=500), ranFunctionId=node.state.functions[0].id)
+    await until(lambda: not any(node.script.drop_answers for node in nodes))
+
+    world.operator.kill()
+    await world.operator.start()
+
+    for node, at_rest in zip(nodes, resting, strict=True):
+        id = (await world.ready(node.flavour))["status"]["items"][0]["instanceId"]
+        assert [len(node.subscriptions[each].actions) for each in (at_rest, id)] == [1, 1]
+        assert [verb for verb, each in traffic(node) if each == at_rest] == ["subscribe"]
+        assert (len(node.subscriptions), node.aborts) == (2, [])
+        await receives(world, node, id, xapp)
+
+
+async def test_a_typo_that_srsran_calls_an_overload_is_stalled_with_the_right_name(world, xapp):
+    node = await world.node(flavour="srsran")
+    await world.apply("typo", node, xapp, report(node, {"measurements": ["DRB.UEThpDL"]}))
+    refused = await stalled(world, "typo")
+    assert condition(refused, "Stalled")["reason"] == "NodeRefused"
+    assert "did you mean DRB.UEThpDl?" in warnings(refused)["NotOffered"]
+    assert "control-processing-overload" in condition(refused, "Stalled")["message"]
+    await receives(world, node, await subscribe(world, "typo", node, xapp), xapp)
+
+
+async def test_srsran_refusing_rc_is_stalled(world, xapp):
+    node = await world.node(flavour="srsran")
+    await world.apply("rc", node, xapp, RRC_STATE_CHANGES, ranFunctionId=3)
+    assert condition(await stalled(world, "rc"), "Stalled")["reason"] == "NodeRefused"
+
+
+async def test_srsrans_admitted_list_counts_by_its_length(world, xapp):
+    node = await world.node(flavour="srsran")
+    await subscribe(world, "both", node, xapp, {}, {"measurements": ["DRB.UEThpUl"]})
+    await subscribe(world, "half", node, xapp, {}, {"measurements": ["DRB.Nope"]})
+    both, half = await world.get("both"), await world.get("half")
+    assert (condition(both)["reason"], both["status"]["items"][0]["admitted"]) == ("Subscribed", [1, 2])
+    assert condition(half)["reason"] == "PartiallyAdmitted"
+
+
+async def test_srsrans_delete_failure_without_ids_ends_the_delete(world, xapp):
+    node = await world.node(flavour="srsran")
+    id = await subscribe(world, "forgotten", node, xapp)
+    node.subscriptions.clear()
+    await world.delete("forgotten")
+    assert (traffic(node), await world.tombstones()) == ([("subscribe", id), ("delete", id)], [])
+
+
+async def test_e2sim_admitting_one_of_two_reports_is_partially_admitted(world, xapp):
+    node = await world.node(flavour="e2sim")
+    await subscribe(world, "two", node, xapp, {}, {"measurements": ["DRB.RlcSduTransmittedVolumeUL"]})
+    assert condition(await world.get("two"))["reason"] == "PartiallyAdmitted"
+    await node.disconnect()
+
+
+@pytest.mark.parametrize(
+    ("changes", "period"),
+    [
+        (({}, {}), 1000),
+        ((), 10_001),
+        (({"measurements": ["DRB.UEThpDL"]},), 1000),
+        (({"conditions": [{"test": "ul-rSRP", "operator": "lessthan", "value": 1000}]},), 1000),
+    ],
+    ids=["two actions", "long period", "typo", "condition"],
+)
+async def test_what_aborts_oai_is_warned_of_before_it_is_sent(world, xapp, changes, period):
+    node = await world.node(flavour="oai", connected=False)
+    await world.apply("fatal", node, xapp, report(node, *changes, period=period))
+    await world.wait("fatal", lambda resource: "MayAbortNode" in warnings(resource))
+    await node.connect()
+    await until(lambda: node.aborts or node.subscriptions)
+    for id in list(node.subscriptions):
+        node.indicate(id)
+    assert len(node.aborts) == 1
+
+
+async def test_oai_keeps_rc_apart_from_kpm_only_with_requestor_ids_of_their_own(own_world):
+    world = await own_world()
+    node, kpm, rc = await world.node(flavour="oai"), await world.ric.xapp(), await world.ric.xapp()
+    kpm_id = await subscribe(world, "kpm", node, kpm)
+    mixed_up = await world.subscribe("rc", node, rc, RRC_STATE_CHANGES, ranFunctionId=3)
+    await world.ric.rtmgr.settled()
+    node.indicate(mixed_up)
+    await until(lambda: kpm.indications[kpm_id])
+    await world.delete("rc")
+
+    await world.operator.stop()
+    world.operator.controls["uniqueRequestorIdsFor"] = [3]
+    await world.operator.start()
+    rc_id = await world.subscribe("rc", node, rc, RRC_STATE_CHANGES, ranFunctionId=3)
+    await receives(world, node, rc_id, rc)
+    assert (len(kpm.indications[kpm_id]), node.subscriptions[kpm_id].requestor_id, node.aborts) == (1, 123, [])
+
+
+async def test_the_go_managers_delete_aborts_oai(own_world):
+    world = await own_world(controls={"e2apCriticalities": "submgr"})
+    node = await world.node(flavour="oai")
+    await subscribe(world, "old", node, await world.ric.xapp())
+    await world.delete("old")
+    assert node.aborts == ["a Delete Request whose criticality is not reject"]
