@@ -23,6 +23,7 @@ class SrsranNode(E2Node):
     """The DU of srsRAN 25.10. It refuses whatever it cannot serve, always as an overload."""
 
     flavour = "srsran"
+    _refuses_duplicates = False
     setup_response_delay = 0.05
     """Seconds from E2 Manager's record until the E2 Setup Response has reached the node."""
     _OVERLOAD = "misc/control-processing-overload"
@@ -67,6 +68,7 @@ class OaiNode(E2Node):
     """OAI's gNB, with FlexRIC's agent in its default Debug build. It never refuses: it accepts or it aborts."""
 
     flavour = "oai"
+    _refuses_duplicates = False
     _HEADER_TEXTS = b"\x00\x00\x0bMy OAI-MONO\x20MONO\x06OAI"
     _RC_HEADER = bytes.fromhex("080001")
     _RC_UE_CONNECTED = bytes.fromhex("0800000080070000f1100100410100000000000000000000c928800100")
@@ -142,6 +144,7 @@ class E2simNode(E2Node):
     """O-RAN SC's e2sim. It admits the first report, whatever that asks for, and ignores deletes."""
 
     flavour = "e2sim"
+    _refuses_duplicates = False
 
     def _subscribe(self, request: e2ap.SubscriptionRequest) -> e2ap.Message | None:
         answer = super()._subscribe(request) if self._has_function(request) else None

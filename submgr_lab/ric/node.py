@@ -70,6 +70,7 @@ class E2Node:
     flavour = "standard"
     setup_hold_off = 0.0
     """Seconds after a disconnect in which E2 Manager refuses the node's E2 Setup."""
+    _refuses_duplicates = True
 
     def __init__(
         self,
@@ -213,7 +214,7 @@ class E2Node:
             return e2ap.ErrorIndication(*_about(request), Cause.parse(script.error_indication))
         if id in self.subscriptions and not _all_policies((*request.actions, *self.subscriptions[id].actions)):
             self.duplicates.add(id)
-            if self.flavour == "standard":  # no real node looks for duplicates
+            if self._refuses_duplicates:
                 return self._failure(request, script.duplicate_cause)
         if script.refuse:
             return self._failure(request, script.refuse)
