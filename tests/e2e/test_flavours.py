@@ -153,27 +153,22 @@ async def test_what_aborts_oai_is_warned_of_before_it_is_sent(world, xapp, chang
     assert len(node.aborts) == 1
 
 
-async def test_oai_keeps_rc_apart_from_kpm_only_with_requestor_ids_of_their_own(own_world):
-    world = await own_world()
+async def test_oai_sends_rc_events_to_the_kpm_xapp_when_both_have_requestor_id_123(world):
     node, kpm, rc = await world.node(flavour="oai"), await world.ric.xapp(), await world.ric.xapp()
     kpm_id = await subscribe(world, "kpm", node, kpm)
-    mixed_up = await world.subscribe("rc", node, rc, RRC_STATE_CHANGES, ranFunctionId=3)
-    await world.ric.rtmgr.settled()
-    node.indicate(mixed_up)
-    await until(lambda: kpm.indications[kpm_id])
-    await world.delete("rc")
-
-    await world.operator.stop()
-    world.operator.controls["uniqueRequestorIdsFor"] = [3]
-    await world.operator.start()
     rc_id = await world.subscribe("rc", node, rc, RRC_STATE_CHANGES, ranFunctionId=3)
-    await receives(world, node, rc_id, rc)
-    assert (len(kpm.indications[kpm_id]), node.subscriptions[kpm_id].requestor_id, node.aborts) == (1, 123, [])
+    await world.ric.rtmgr.settled()
+    node.indicate(rc_id)
+    await until(lambda: kpm.indications[kpm_id])
+    assert not rc.indications[rc_id]
 
 
-async def test_the_go_managers_delete_aborts_oai(own_world):
-    world = await own_world(controls={"e2apCriticalities": "submgr"})
-    node = await world.node(flavour="oai")
-    await subscribe(world, "old", node, await world.ric.xapp())
-    await world.delete("old")
+async def test_a_requestor_id_of_its_own_keeps_rc_apart_on_oai_until_the_old_delete_aborts_it(own_world):
+    world = await own_world(controls={"uniqueRequestorIdsFor": [3], "e2apCriticalities": "submgr"})
+    node, kpm, rc = await world.node(flavour="oai"), await world.ric.xapp(), await world.ric.xapp()
+    kpm_id = await subscribe(world, "kpm", node, kpm)
+    await receives(world, node, await world.subscribe("rc", node, rc, RRC_STATE_CHANGES, ranFunctionId=3), rc)
+    assert (kpm.indications[kpm_id], node.subscriptions[kpm_id].requestor_id, node.aborts) == ([], 123, [])
+
+    await world.delete("kpm")
     assert node.aborts == ["a Delete Request whose criticality is not reject"]
