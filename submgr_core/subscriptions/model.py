@@ -227,8 +227,8 @@ class Routes:
     """When the latest call ended. A table that was asked for earlier is out of date."""
     receivers: Endpoints = NOBODY
     leftovers: bool = False
-    lacks_line: bool = False
-    """A line is needed, and this rtmgr has none."""
+    shortcoming: str = ""
+    """The reason of a warning, if no line can serve all the xApps."""
     unlisted: Endpoints = NOBODY
     """The receivers that rtmgr leaves out of its table, although it accepts their entries."""
     due_at: float | None = None

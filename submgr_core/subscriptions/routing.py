@@ -34,6 +34,14 @@ from submgr_core.work import backoff, now
 
 NO_GROUP_ROUTES = "NoGroupRoutes"
 ROUTED_ELSEWHERE = "RoutedElsewhere"
+TOO_MANY_RECEIVERS = "TooManyReceivers"
+_MOST_RECEIVERS = 64
+_SHORTCOMINGS = {
+    NO_GROUP_ROUTES: "the subscription is shared and the Routing Manager has no group routes: "
+    "it feeds only one of the xApps",
+    TOO_MANY_RECEIVERS: f"more than {_MOST_RECEIVERS} xApps share the subscription, and RMR feeds no more than that: "
+    "give some of them a report that differs, for example in its action id",
+}
 _LONGEST_PAUSE = 15.0
 _SURVEY_ATTEMPTS = 3
 
@@ -65,10 +73,10 @@ class Routing:
         if held.refused or held.suspects:  # an xApp that leaves and comes back gets a fresh try
             suspects = tuple(one for one in held.suspects if one in wanted.entries)
             held = routes.held = replace(held, refused=held.refused & wanted.entries, suspects=suspects)
-        receivers, lacks_line = route_diff.receivers(wanted, held, traits), wanted.needs_line and not traits.has_lines
+        receivers, shortcoming = route_diff.receivers(wanted, held, traits), _shortcoming(wanted, traits)
         cut_off = (routes.receivers - receivers) & wanted.everyone
-        news = bool(cut_off) or lacks_line != routes.lacks_line
-        routes.wanted, routes.receivers, routes.lacks_line = wanted, receivers, lacks_line
+        news = bool(cut_off) or shortcoming != routes.shortcoming
+        routes.wanted, routes.receivers, routes.shortcoming = wanted, receivers, shortcoming
         routes.leftovers = route_diff.has_leftovers(wanted, held, traits)
         if planner.routes_rest(sub) and held.reached <= wanted.everyone:
             routes.due_at = None
@@ -112,9 +120,8 @@ class Routing:
     def warnings(self, member: Member, xapp: str) -> Iterator[tuple[str, str]]:
         """The reasons why a route that rtmgr has confirmed may not deliver to `xapp`, each with its message."""
         sub = member.subscription
-        if sub.routes.lacks_line:
-            text = "the subscription is shared and the Routing Manager has no group routes"
-            yield NO_GROUP_ROUTES, f"{text}: it feeds only one of the xApps"
+        if reason := sub.routes.shortcoming:
+            yield reason, _SHORTCOMINGS[reason]
         if is_policy(member.spec.digest):  # A policy brings no indications.
             return
         if xapp in sub.routes.unlisted:
@@ -265,6 +272,12 @@ def _wanted(sub: Subscription) -> Wanted:
         frozenset(one.endpoint for one in needs if not one.by_line_alone),
         frozenset(one.endpoint for one in needs if one.by_line_alone),
     )
+
+
+def _shortcoming(wanted: Wanted, traits: Traits) -> str:
+    if wanted.needs_line and not traits.has_lines:
+        return NO_GROUP_ROUTES
+    return TOO_MANY_RECEIVERS if len(wanted.everyone) > _MOST_RECEIVERS else ""
 
 
 def _listed(targets: list[str]) -> Held:

@@ -166,6 +166,17 @@ async def test_an_entry_that_rtmgr_leaves_out_of_its_table_draws_a_warning():
 
 
 @on_virtual_clock
+async def test_all_members_are_warned_when_there_are_more_xapps_than_rmr_can_feed():
+    ric = Ric()
+    ric.routes.known |= set(endpoints := [f"x:{port}" for port in range(64)])
+    first, *_ = [await ric.join(endpoint) for endpoint in endpoints]
+    assert not list(ric.engine.routing.warnings(first, "x:0"))
+    ric.told.clear()
+    await ric.join(A)
+    assert ric.told[first] and dict(ric.engine.routing.warnings(first, "x:0")).keys() == {"TooManyReceivers"}
+
+
+@on_virtual_clock
 async def test_equal_reports_that_the_node_refuses_share_one_id():
     ric = Ric()
     ric.refuses = True
