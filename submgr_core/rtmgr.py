@@ -155,7 +155,7 @@ class HttpRtmgr:
         status, _ = await self._call(method, f"{self._url}/handles/{call}", [line])
         if status in _NO_SUCH_CALL:
             raise Unsupported(f"rtmgr has no {call} (status {status})")
-        if status >= 300 and (method, status) != ("DELETE", 400):  # 400: there is no such line
+        if status >= 300 and (method, status) != ("DELETE", 400):  # 400 means that there is no such line.
             raise RtmgrError(f"rtmgr answered {call} with status {status}")
 
     async def _change(self, method: str, url: str, body: object) -> int:

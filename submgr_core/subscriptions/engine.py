@@ -155,7 +155,7 @@ class Engine:
         return member
 
     def want(self, member: Member, spec: MemberSpec, new_request: bool) -> None:
-        """The claim is stored. `new_request`: this is a new request, which is owed an outcome of its own."""
+        """The claim is stored. A `new_request` gets an outcome of its own, even if the spec is unchanged."""
         sub, earlier = member.subscription, member.spec
         member.spec = spec
         if new_request:

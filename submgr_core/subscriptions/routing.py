@@ -70,7 +70,7 @@ class Routing:
         for member in members:
             self.count(member)
         wanted, held = _wanted(sub), routes.held
-        if held.refused or held.suspects:  # an xApp that leaves and comes back gets a fresh try
+        if held.refused or held.suspects:  # An xApp that leaves and comes back gets a fresh try.
             suspects = tuple(one for one in held.suspects if one in wanted.entries)
             held = routes.held = replace(held, refused=held.refused & wanted.entries, suspects=suspects)
         receivers, shortcoming = route_diff.receivers(wanted, held, traits), _shortcoming(wanted, traits)
@@ -88,6 +88,7 @@ class Routing:
         return news
 
     def count(self, member: Member) -> None:
+        """Bring `Routes.needs` up to date with this member."""
         spec, needs, need = member.spec, member.subscription.routes.needs, None
         if spec.endpoint and ((keeps := planner.keeps(member)) or member.holds_route):
             need = Need(spec.endpoint, self._by_line_alone(spec), lingering=not keeps)
