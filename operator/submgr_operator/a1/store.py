@@ -55,6 +55,11 @@ class Store(Generic[R]):
         current = self._by_key.get(record.meta.key)
         return current if current and current.meta.uid == record.meta.uid else record
 
+    def show_error(self, wanted_id: str, error: Exception) -> None:
+        """Put an error that no reconciler expected into the status of the resource that holds this id."""
+        if holder := self.holder(wanted_id):
+            self._informer.fail(holder.meta.key, error)
+
     def busy(self, wanted_id: str) -> bool:
         return wanted_id in self._locks
 
@@ -75,7 +80,7 @@ class Store(Generic[R]):
         name = next(each for each in names if (self._namespace, each) not in self._by_key)
         obj = self.kind.new(self._namespace, name, labels={ORIGIN: origin}, **metadata)
         async with self._writes:
-            return self._took(await self._api.create(self.kind, {**obj, "spec": {"id": new_id, **spec}}))
+            return self._remember(await self._api.create(self.kind, {**obj, "spec": {"id": new_id, **spec}}))
 
     async def put_spec(self, record: R, spec: Json, annotations: Json | None = None) -> R:
         """Replace the spec and keep the id. A merge patch could not write a null inside a policy."""
@@ -106,12 +111,12 @@ class Store(Generic[R]):
         async with self._writes:
             held = await self._api.delete(self.kind, record.meta.key, record.meta.uid)
         if held:
-            self._took(held)
+            self._remember(held)
         else:
             self._forget(record)
 
     async def _write(self, record: R, write: Callable[[R], Awaitable[Json]]) -> R:
-        """An edit by someone else meanwhile must not cost us the record of what a RIC did, so try again on it."""
+        """After a conflict, write again on the newer version. Otherwise we would lose the record of what a RIC did."""
         key, uid = record.meta.key, record.meta.uid
         async with self._writes:
             for _ in range(5):
@@ -123,16 +128,16 @@ class Store(Generic[R]):
                 except ApiError as error:
                     if error.status != 409:
                         raise
-                    self._took(await self._api.get(self.kind.path(*key)))
+                    self._remember(await self._api.get(self.kind.path(*key)))
                     self.on_change(record.meta.id)
                     continue
                 if "deletionTimestamp" in answer["metadata"] and not answer["metadata"].get("finalizers"):
                     self._forget(record)
                     return record
-                return self._took(answer, record)
+                return self._remember(answer, record)
         raise ApiError(409, f"the {self.kind.name} {key[1]} was changed or deleted meanwhile")
 
-    def _took(self, obj: Json, earlier: R | None = None) -> R:
+    def _remember(self, obj: Json, earlier: R | None = None) -> R:
         self._informer.remember(obj)
         key = (self._namespace, obj["metadata"]["name"])
         self._index(key)
@@ -142,7 +147,7 @@ class Store(Generic[R]):
         return found
 
     def _forget(self, record: R) -> None:
-        """It is gone, though the watch may not have said so yet."""
+        """Drop a resource that we know to be gone, although the watch may not have said so yet."""
         self._gone[record.meta.key] = record.meta.uid
         self._changed(record.meta.key)
 

@@ -67,7 +67,7 @@ class Policies:
         self.store = store
         self.check_ric_soon: Callable[[str], None] = lambda _: None
         """Asks for an early check of the RIC with this id."""
-        self.queue = WorkQueue(self._step)
+        self.queue = WorkQueue(self._step, store.show_error)
         self._fleet = fleet
         self._events = events
         self._options = options

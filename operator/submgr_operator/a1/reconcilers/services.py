@@ -35,7 +35,7 @@ class Services:
         self._policies = policies
         self._active_at: dict[str, float] = {}
         self._callbacks = Callbacks(lambda: allowed_hosts)
-        self._queue = WorkQueue(self._step)
+        self._queue = WorkQueue(self._step, store.show_error)
         self._calls: WorkQueue[tuple[str, str]] = WorkQueue(self._call)
         store.on_change = self._queue.poke
 

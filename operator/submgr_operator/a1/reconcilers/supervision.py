@@ -61,7 +61,7 @@ class Supervision:
         self._southbound = southbound
         self._options = options
         self._synchronised = synchronised
-        self._queue = WorkQueue(self._step)
+        self._queue = WorkQueue(self._step, fleet.store.show_error)
         self._departures: WorkQueue[str] = WorkQueue(self._close_departed)
         self._departed_at: dict[str, float] = {}
         self._leaving: list[Ric] = []
