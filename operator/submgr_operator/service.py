@@ -22,12 +22,13 @@ from submgr_operator import handlers
 from submgr_operator.facade.legacy import LegacyApi
 from submgr_operator.facade.notifier import XappNotifier
 from submgr_operator.facade.operations import Operations
+from submgr_operator.facade.request import Requests
 from submgr_operator.facade.rest import RestApi
 from submgr_operator.facade.submissions import Submissions
 from submgr_operator.fleet.children import Children
 from submgr_operator.fleet.nodes import Mirror, StoredNode
 from submgr_operator.fleet.sets import Sets
-from submgr_operator.kube.api import Api, ApiError, Key
+from submgr_operator.kube.api import Api, ApiError
 from submgr_operator.kube.informer import Informer, trimmed
 from submgr_operator.metrics import Metrics
 from submgr_operator.process import logs
@@ -41,7 +42,7 @@ from submgr_operator.settings import Settings
 from submgr_operator.subscriptions.controller import Controller
 from submgr_operator.subscriptions.expiry import Expiry
 from submgr_operator.subscriptions.store import KubeStore, Stored
-from submgr_operator.subscriptions.vanished import Settled, bury_vanished
+from submgr_operator.subscriptions.vanished import Settled, find_vanished
 
 _NODE_STATE_PATIENCE = 3.0
 
@@ -93,7 +94,7 @@ class Service:
         self._store = KubeStore(api, self._subscriptions, self._events, self._namespace)
         self._rest = RestApi(self._settings)
         self._metrics = Metrics(self._links, self._settings)
-        self._refused: dict[Key, str] = {}
+        self._requests = Requests(self._namespace, self._events)
         self._transitions = -1
 
     async def run(self) -> None:
@@ -137,7 +138,7 @@ class Service:
     async def _lead(self) -> None:
         if self._transitions != self._replica.lease.transitions:  # another replica may have accepted them since
             self._transitions = self._replica.lease.transitions
-            self._refused.clear()
+            self._requests.forget_refused()
         settings, held = self._settings(), self._replica.lease.held
         codec = self._codec
 
@@ -161,8 +162,10 @@ class Service:
             callbacks = Callbacks(lambda: self._settings().controls.notify_hosts)
             term.push_async_callback(callbacks.close)
             notifier = XappNotifier(callbacks, rmr, codec, self._settings)
-            controller = Controller(self._store, engine, notifier, self._settings, self._refused, self._metrics.observe)
-            submissions = Submissions(controller, self._namespace)
+            controller = Controller(
+                self._store, engine, notifier, self._settings, self._requests, self._metrics.observe
+            )
+            submissions = Submissions(controller, self._requests, engine, self._settings)
             legacy = LegacyApi(submissions, notifier, codec)
             try:
                 await term.enter_async_context(rmr)
@@ -193,8 +196,7 @@ class Service:
                 await asyncio.sleep(0.01)
         while True:
             try:
-                await bury_vanished(self._subscriptions, self._replica.lease, self._store)
-                await controller.start()
+                await controller.start(await find_vanished(self._subscriptions, self._replica.lease))
                 break
             except ApiError:
                 await asyncio.sleep(0.5)

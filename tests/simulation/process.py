@@ -9,12 +9,13 @@ from submgr_core.nodes.known import KnownNodes
 from submgr_core.subscriptions.engine import Engine
 from submgr_core.subscriptions.links import Links
 from submgr_operator.facade.legacy import LegacyApi
+from submgr_operator.facade.request import Requests
 from submgr_operator.facade.submissions import Submissions
 from submgr_operator.kube.api import ApiError
 from submgr_operator.kube.informer import Informer
-from submgr_operator.process.callbacks import CallbackError
 from submgr_operator.resources.e2_subscription import KIND
 from submgr_operator.subscriptions.controller import Controller
+from submgr_operator.subscriptions.interface import NotDelivered
 from submgr_operator.subscriptions.store import KubeStore, Stored
 from tests.simulation.ran import E2Port
 from tests.simulation.records import RecordsPort
@@ -28,11 +29,12 @@ class Process:
         self.world, self.serving, self.dead = world, False, False
         self.links, api = Links(), RecordsPort(world, self)
         self.known_nodes = KnownNodes(self.links.on_node, self.links.on_removed)
-        self._informer = Informer(api, KIND, Stored.parse)
-        store = KubeStore(api, self._informer, SimpleNamespace(warn=lambda *_: None), "ricplt")
+        self._informer = Informer(api, KIND, Stored.for_cache)
+        events = SimpleNamespace(warn=lambda kind, key, uid, *what: world.note("event", key, *what))
+        store, requests = KubeStore(api, self._informer, events, "ricplt"), Requests("ricplt", events)
         self.engine = Engine(E2Port(world, self), RtmgrPort(world, self), self.links, lambda: world.settings.tuning)
-        self.controller = Controller(store, self.engine, self, lambda: world.settings, {})
-        self.submissions = Submissions(self.controller, "ricplt")
+        self.controller = Controller(store, self.engine, self, lambda: world.settings, requests)
+        self.submissions = Submissions(self.controller, requests, self.engine, lambda: world.settings)
         self.legacy = LegacyApi(self.submissions, self, CODEC)
         self._tasks, self._watched_until = [], 0.0
         for obj in sorted(world.records.resources.values(), key=lambda obj: int(obj["metadata"]["resourceVersion"])):
@@ -68,10 +70,10 @@ class Process:
         await asyncio.sleep(self.world.latency())
         if self.world.fault("notification"):
             self.world.judge.deaf.add(resource.key)
-            raise CallbackError("the xApp is away")
+            raise NotDelivered("the xApp is away")
         await self.step()
 
-    async def deleted(self, resource):
+    async def withdrawn(self, resource):
         await self.step()
 
     async def confirm_delete(self, *_):

@@ -97,7 +97,9 @@ class RecordsPort:
         return await self._call("patch", lambda: self._records.patch(key, patch), key, patch)
 
     async def put_status(self, kind, key, version, status):
-        return await self._call("status", lambda: self._records.put_status(key, version, status), key, status["items"])
+        return await self._call(
+            "status", lambda: self._records.put_status(key, version, status), key, status.get("items")
+        )
 
     async def delete(self, kind, key, uid="", timeout=0):
         if kind is KIND:

@@ -3,10 +3,10 @@
 from submgr_core import e2ap
 from submgr_core.rmr import Frame
 from submgr_core.rtmgr import INDICATION
+from submgr_operator.facade.request import Request
 from submgr_operator.facade.rest import e2_subscriptions
 from submgr_operator.facade.submissions import Refusal, fingerprint, xapp_spec
 from submgr_operator.kube.api import key_of
-from submgr_operator.subscriptions.annotations import Request
 from submgr_operator.subscriptions.desired import Desired
 from tests.simulation.process import CODEC
 from tests.simulation.routes import STRAY, WATCHER
@@ -153,9 +153,9 @@ class Users:
     async def _submit(self, submissions, spec, target):
         submissions.check_node(spec["node"])
         desired = Desired.parse(spec)
-        resource = await submissions.submit(spec, desired, Request("rest", fingerprints=(fingerprint(spec),)), target)
-        self.requests.append((resource.request.rest_id, spec))
-        self.world.judge.on_accepted(resource, desired)
+        rest_id = await submissions.submit(spec, desired, Request("rest", fingerprints=(fingerprint(spec),)), target)
+        self.requests.append((rest_id, spec))
+        self.world.judge.on_accepted(submissions.named(rest_id), desired)
 
     async def _quietly(self, request):
         try:

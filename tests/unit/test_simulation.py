@@ -8,7 +8,7 @@ from submgr_core.subscriptions import planner
 from submgr_core.subscriptions.model import OnNode
 from submgr_operator.facade.submissions import xapp_spec
 from submgr_operator.subscriptions import recovery
-from submgr_operator.subscriptions.holdings import Holdings
+from submgr_operator.subscriptions.allocation import Allocation
 from tests.simulation.users import XAPPS, Users
 from tests.simulation.world import FAULTS, World, settings, simulate
 
@@ -58,11 +58,11 @@ def test_seconds_behind_other_route_calls_cost_no_third_write(monkeypatch):
 
 
 def test_without_the_write_ahead_subscriptions_leak(monkeypatch):
-    def plan_and_act(self, desired, *arguments, plan=Holdings.plan, **options):
-        self.commit(planned := plan(self, desired, *arguments, **options), desired)
+    def plan_and_act(self, goal, plan=Allocation.plan):
+        self.commit(planned := plan(self, goal))
         return planned
 
-    monkeypatch.setattr(Holdings, "plan", plan_and_act)
+    monkeypatch.setattr(Allocation, "plan", plan_and_act)
     assert caught("leaked")
 
 

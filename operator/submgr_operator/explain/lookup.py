@@ -5,11 +5,10 @@ import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from submgr_operator.facade.request import Request
 from submgr_operator.kube.api import Api, ApiError, Json, Key, Kind, key_of
 from submgr_operator.kube.lease import LEASE
 from submgr_operator.resources import e2_node, e2_subscription, e2_subscription_set
-from submgr_operator.subscriptions import annotations
-from submgr_operator.subscriptions.annotations import Request
 from submgr_operator.subscriptions.store import CONFIG_MAP, TOMBSTONE, Stored
 
 
@@ -42,7 +41,7 @@ class Evidence:
 
 
 def request_of(stored: Stored) -> Request | None:
-    return annotations.load(Request, stored.request, stored.key)
+    return Request.load(stored.request, stored.key)
 
 
 def instance_ids(stored: Stored) -> list[int]:

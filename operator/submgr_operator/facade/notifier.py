@@ -1,6 +1,7 @@
 """Telling xApps an outcome in upstream's shapes: by HTTP, or over RMR to those who asked that way."""
 
 import contextlib
+import itertools
 from collections.abc import Callable
 
 import orjson
@@ -19,12 +20,11 @@ from submgr_core.e2ap import (
 )
 from submgr_core.rmr import Frame, MessageType, RmrEndpoint, RmrError
 from submgr_core.subscriptions.model import Reason, Running
+from submgr_operator.facade.request import Asker, Request
 from submgr_operator.kube.api import Json
-from submgr_operator.process.callbacks import CallbackError, Callbacks
+from submgr_operator.process.callbacks import CallbackError, Callbacks, HostRefused
 from submgr_operator.settings import Settings
-from submgr_operator.subscriptions.annotations import Asker
-from submgr_operator.subscriptions.outbox import Notice
-from submgr_operator.subscriptions.resource import Resource
+from submgr_operator.subscriptions.interface import NotDelivered, Notice, Snapshot
 
 _REPLIES = {
     SubscriptionResponse: (MessageType.SUB_RESP, "SubRespToXapp"),
@@ -40,26 +40,28 @@ class XappNotifier:
         self._codec = codec
         self._settings = settings
 
-    async def outcome(self, resource: Resource, notice: Notice, first: bool) -> None:
+    async def outcome(self, resource: Snapshot, notice: Notice, first: bool) -> None:
         if not self._rmr.gate():
-            raise CallbackError("this replica does not hold the Lease")
-        if resource.request and resource.request.via == "rmr":
-            await self._over_rmr(resource, notice)
-        else:
-            await self._over_http(resource, notice, first)
+            raise NotDelivered("this replica does not hold the Lease")
+        request = Request.of(resource) if resource.origin else None
+        try:
+            if request and request.via == "rmr":
+                await self._over_rmr(resource, request, notice)
+            else:
+                await self._over_http(resource, request.rest_id if request else "/".join(resource.key), notice, first)
+        except CallbackError as error:
+            raise NotDelivered(str(error), lasting=isinstance(error, HostRefused)) from None
 
-    async def deleted(self, resource: Resource) -> None:
-        assert resource.request and resource.desired
-        holdings = resource.holdings
-        for asker in resource.request.deleters:
-            for entry in holdings.claim.entries:
-                await self.confirm_delete(resource.desired.xapp, holdings.node, holdings.function, entry.id, asker)
+    async def withdrawn(self, resource: Snapshot) -> None:
+        if resource.desired:
+            for asker, instance_id in itertools.product(Request.of(resource).deleters, resource.instance_ids):
+                await self.confirm_delete(resource.desired.xapp, resource.node, resource.function, instance_id, asker)
 
     async def confirm_delete(self, xapp: str, node: str, function: int, instance_id: int, asker: Asker) -> None:
         with contextlib.suppress(CallbackError):  # the endpoint has reported it, and a dead xApp must not hold us up
             await self._reply(xapp, node, asker, DeleteResponse(asker.requestor_id, instance_id, function))
 
-    async def _over_http(self, resource: Resource, notice: Notice, first: bool) -> None:
+    async def _over_http(self, resource: Snapshot, name: str, notice: Notice, first: bool) -> None:
         if not (resource.desired and resource.desired.notify):
             return
         if first and isinstance(notice.outcome, Running):
@@ -70,7 +72,7 @@ class XappNotifier:
         host, port = resource.desired.notify
         url = URL.build(scheme="http", host=host, port=port, path="/ric/v1/subscriptions/response")
         body = {
-            "SubscriptionId": resource.request.rest_id if resource.request else str(resource),
+            "SubscriptionId": name,
             "SubscriptionInstances": [
                 {**_instance(notice, resource.desired.xapp), "XappEventInstanceId": notice.event_id}
             ],
@@ -79,12 +81,12 @@ class XappNotifier:
         if (status := await self._callbacks.send("POST", url, orjson.dumps(body), timeout)) != 200:
             raise CallbackError(f"{url} answered {status}, not 200")
 
-    async def _over_rmr(self, resource: Resource, notice: Notice) -> None:
+    async def _over_rmr(self, resource: Snapshot, request: Request, notice: Notice) -> None:
         """Only the node's own answer is passed on; for any other failure the xApp's timer runs out."""
-        assert resource.request and resource.desired
-        outcome, holdings = notice.outcome, resource.holdings
-        for asker in resource.request.askers:
-            ids = (asker.requestor_id, notice.instance_id, holdings.function)
+        assert resource.desired, "only a valid spec has outcomes"
+        outcome = notice.outcome
+        for asker in request.askers:
+            ids = (asker.requestor_id, notice.instance_id, resource.function)
             if isinstance(outcome, Running):
                 answer: Message = SubscriptionResponse(*ids, outcome.admitted, outcome.refused or None)
             elif outcome.cause is None or outcome.reason is Reason.DELETE_REQUIRED:
@@ -95,7 +97,7 @@ class XappNotifier:
             else:
                 known = outcome.cause if outcome.cause.group else Cause.parse("misc/unspecified")
                 answer = SubscriptionFailure(*ids, known)
-            await self._reply(resource.desired.xapp, holdings.node, asker, answer)
+            await self._reply(resource.desired.xapp, resource.node, asker, answer)
 
     async def _reply(self, xapp: str, node: str, asker: Asker, answer: Message) -> None:
         # Straight to the xApp: the route table names only one member of a merged subscription, and arrives late.

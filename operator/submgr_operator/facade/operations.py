@@ -14,8 +14,9 @@ from submgr_core.e2ap import TIMES_TO_WAIT, Action, ActionType
 from submgr_core.hosts import split
 from submgr_core.nodes.sdl import SdlConfig, key
 from submgr_core.subscriptions import planner
-from submgr_core.subscriptions.model import REQUESTOR_ID, Content, Running, is_policy
+from submgr_core.subscriptions.model import REQUESTOR_ID, Content, Member, Running, is_policy
 from submgr_operator.facade.notifier import numbered
+from submgr_operator.facade.request import Request
 from submgr_operator.facade.rest import (
     PLAIN_BODIES,
     RestApi,
@@ -29,8 +30,7 @@ from submgr_operator.kube.api import Json
 from submgr_operator.process.web import Probes
 from submgr_operator.settings import Settings
 from submgr_operator.subscriptions.desired import Item
-from submgr_operator.subscriptions.holdings import Slot
-from submgr_operator.subscriptions.resource import Resource
+from submgr_operator.subscriptions.interface import Snapshot
 
 
 class Operations:
@@ -70,52 +70,53 @@ class Operations:
     def _submissions(self) -> Submissions:
         return leading(self._rest.submissions)
 
-    def _matching(self, request: web.Request) -> Iterator[tuple[str, Resource]]:
+    def _matching(self, request: web.Request) -> Iterator[tuple[Request, Snapshot]]:
         """The REST subscriptions, of the node or xApp in the path if there is one."""
         node, xapp = request.match_info.get("node"), request.match_info.get("xapp")
-        for resource in self._submissions.controller.resources.values():
-            rest_id = resource.request.rest_id if resource.request and resource.stored else ""
-            if rest_id and node in (None, resource.holdings.node) and xapp in (None, _service_name(resource)):
-                yield rest_id, resource
+        for resource in self._submissions.subscriptions.requested():
+            asked = Request.of(resource)
+            if asked.rest_id and resource.created and node in (None, resource.node) and xapp in (None, asked.host):
+                yield asked, resource
 
     async def _symptom_data(self, _: web.Request) -> web.Response:
-        listed = e2_subscriptions(self._submissions.controller.context.engine)
+        listed = e2_subscriptions(self._submissions.engine)
         headers = {"Content-Disposition": "attachment; filename=platform/subscriptions.json"}
         return web.Response(
             body=orjson.dumps(listed, option=orjson.OPT_INDENT_2), content_type="application/json", headers=headers
         )
 
     async def _requests(self, request: web.Request) -> web.Response:
-        return json_response({rest_id: _request_record(resource) for rest_id, resource in self._matching(request)})
+        return json_response({asked.rest_id: _request_record(one) for asked, one in self._matching(request)})
 
     async def _nodes(self, _: web.Request) -> web.Response:
-        nodes = self._submissions.controller.context.engine.links.nodes.values()
+        nodes = self._submissions.engine.links.nodes.values()
         return json_response(sorted(node.name for node in nodes if node.connected) or None)
 
     async def _xapps(self, request: web.Request) -> web.Response:
-        return json_response(sorted({_service_name(resource) for _, resource in self._matching(request)}) or None)
+        return json_response(sorted({asked.host for asked, _ in self._matching(request)}) or None)
 
     async def _e2_subscriptions(self, request: web.Request) -> web.Response:
         resource = self._submissions.named(request.match_info["id"])
-        if resource is None or resource.doomed or resource.desired is None:
+        if resource is None or resource.deleting or resource.desired is None:
             raise Refusal(404, "no REST subscription has this id")
-        slots = ((item, resource.holdings.slots.get(item.id)) for item in resource.desired.items)
-        return json_response([_e2_record(item, slot) for item, slot in slots if slot and _holds(slot)] or None)
+        held = _established(resource)
+        return json_response(
+            [_e2_record(one, held[one.id]) for one in resource.desired.items if one.id in held] or None
+        )
 
     async def _delete_all(self, request: web.Request) -> web.Response:
         resources = [resource for _, resource in self._matching(request)]
-        links = self._submissions.controller.context.engine.links
+        links = self._submissions.engine.links
         if (node := request.match_info.get("node")) and not links.link(node, remember=False).up:
             raise Refusal(404, links.why_not_up(node))
         if not node and not resources:
             raise Refusal(404, "this xApp has no REST subscription")
         counters["RestSubDelReqFromXapp"] += len(resources)
-        try:
-            await self._withdraw(resources)
-        finally:
-            deleted = sum(resource.doomed for resource in resources)
-            counters["RestSubDelRespToXapp"] += deleted
-            counters["RestSubDelFailToXapp"] += len(resources) - deleted
+        failures = await self._withdraw(resources)
+        counters["RestSubDelRespToXapp"] += len(resources) - len(failures)
+        counters["RestSubDelFailToXapp"] += len(failures)
+        if failures:
+            raise failures[0]
         return web.Response()
 
     async def _publish_config(self, request: web.Request) -> web.Response:
@@ -137,19 +138,16 @@ class Operations:
         action = request.match_info["action"]
         if action == "restart":
             os._exit(1)
-        await self._withdraw(
-            resource
-            for resource in self._submissions.controller.resources.values()
-            if resource.request
-            and action in ("emptydb", *(f"deletesubid={one.id}" for one in resource.holdings.claim.entries))
-        )
+        requested = self._submissions.subscriptions.requested()
+        chosen = (one for one in requested if action in ("emptydb", *(f"deletesubid={id}" for id in one.instance_ids)))
+        if failures := await self._withdraw(chosen):
+            raise failures[0]
         return web.Response()
 
-    async def _withdraw(self, resources: Iterable[Resource]) -> None:
-        """All are tried, and only then is the first failure raised."""
+    async def _withdraw(self, resources: Iterable[Snapshot]) -> list[BaseException]:
+        """Try them all, and return what went wrong."""
         deletes = [self._submissions.withdraw(resource, urgent=False) for resource in resources]
-        for failure in filter(None, await asyncio.gather(*deletes, return_exceptions=True)):
-            raise failure
+        return list(filter(None, await asyncio.gather(*deletes, return_exceptions=True)))
 
 
 @web.middleware
@@ -162,31 +160,22 @@ async def _refusals(
         return refusal_response(refusal)
 
 
-def _service_name(resource: Resource) -> str:
-    """The Host of the xApp's request."""
-    assert resource.request
-    return resource.request.host
+def _established(resource: Snapshot) -> dict[int, Member]:
+    return {item: member for item, member in resource.members.items() if member.succeeded and planner.keeps(member)}
 
 
-def _holds(slot: Slot) -> bool:
-    return slot.member is not None and slot.member.succeeded and planner.keeps(slot.member)
-
-
-def _request_record(resource: Resource) -> Json:
-    assert resource.stored
-    slots = resource.holdings.slots.values()
+def _request_record(resource: Snapshot) -> Json:
     return {
-        "Created": datetime.fromisoformat(resource.stored.created).astimezone().strftime("%Y-%m-%d %H:%M:%S.000"),
-        "Meid": resource.holdings.node,
-        "InstanceIds": [slot.entry.id for slot in slots if _holds(slot)] or None,
-        "SubReqOngoing": any(slot.member and slot.member.pending and not slot.failure for slot in slots),
-        "SubDelReqOngoing": resource.doomed,
+        "Created": datetime.fromisoformat(resource.created).astimezone().strftime("%Y-%m-%d %H:%M:%S.000"),
+        "Meid": resource.node,
+        "InstanceIds": [member.subscription.id for member in _established(resource).values()] or None,
+        "SubReqOngoing": any(member.pending and not member.failure for member in resource.members.values()),
+        "SubDelReqOngoing": resource.deleting,
     }
 
 
-def _e2_record(item: Item, slot: Slot) -> Json:
-    assert slot.member
-    sub = slot.member.subscription
+def _e2_record(item: Item, holder: Member) -> Json:
+    sub = holder.subscription
     ids = {"Id": REQUESTOR_ID, "InstanceId": sub.id, "FunctionId": sub.function}
     answer = None
     if isinstance(sub.on_node, Running):
@@ -208,7 +197,7 @@ def _e2_record(item: Item, slot: Slot) -> Json:
         "OngoingReqCount": sum(member.pending for member in planner.waiting(sub)),
         "OngoingDelCount": sum(not planner.keeps(member) for member in sub.members),
         "RMRRouteCreated": bool(sub.routes.held.entries or sub.routes.receivers),
-        "PolicyUpdate": is_policy(item.digest) and slot.member.pending,
+        "PolicyUpdate": is_policy(item.digest) and holder.pending,
         "SubRespRcvd": answer is not None,
         **dict.fromkeys(("RetryFromXapp", "DeleteFromDb", "NoRespToXapp", "DoNotWaitSubResp"), False),
     }

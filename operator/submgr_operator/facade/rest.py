@@ -14,11 +14,12 @@ from submgr_core.counters import counters
 from submgr_core.subscriptions import planner
 from submgr_core.subscriptions.engine import Engine
 from submgr_operator.facade import body, openapi
+from submgr_operator.facade.request import Request
 from submgr_operator.facade.submissions import Refusal, Submissions, exceeded_limit, fingerprint
 from submgr_operator.kube.api import Json
 from submgr_operator.process.callbacks import HostRefused, check_literal
 from submgr_operator.settings import Settings
-from submgr_operator.subscriptions.annotations import Request
+from submgr_operator.subscriptions.annotations import number_in
 from submgr_operator.subscriptions.desired import Desired, InvalidSpec
 
 Handler = Callable[[web.Request, str], Awaitable[web.Response]]
@@ -53,6 +54,21 @@ def e2_subscriptions(engine: Engine) -> list[Json]:
                 {"ClientEndpoint": routed, "Meid": sub.node, "SubscriptionId": sub.id, "SubscriptionInstances": None}
             )
     return listed
+
+
+def _refuse_instance_id(submissions: Submissions, instance_id: int) -> None:
+    """GET lists instance ids as SubscriptionId, so users try to delete by them. A 204 would say that it worked."""
+    sub = submissions.engine.subscriptions.get(instance_id)
+    if sub and planner.kept(sub):
+        holders = (one for one in submissions.subscriptions.requested(instance_id) if not one.deleting)
+        rest_ids = [Request.of(one).rest_id for one in holders if instance_id in one.instance_ids]
+        named = ", ".join([one for one in rest_ids if one][:100])
+        cure = (
+            f"delete by the REST ids that hold it: {named}"
+            if named
+            else f"no REST subscription holds it, and `submgr explain {instance_id}` shows what does"
+        )
+        raise Refusal(400, f"{instance_id} is an E2 instance id, not a REST subscription id; {cure}")
 
 
 class RestApi:
@@ -122,16 +138,15 @@ class RestApi:
             outcome = "RestSubFailToXapp"
             desired = self._check(spec)
             target = submissions.named(params.SubscriptionId)
-            if params.SubscriptionId and (target is None or target.doomed):
+            if params.SubscriptionId and (target is None or target.deleting):
                 given = params.SubscriptionId[:64]
                 raise Refusal(404, f"SubscriptionId {given!r} names no subscription; leave it out to create one")
             asked = Request("rest", fingerprints=(fingerprint(spec),), host=params.ClientEndpoint.Host)
-            resource = await submissions.submit(spec, desired, asked, target)
+            rest_id = await submissions.submit(spec, desired, asked, target)
             outcome = "RestSubRespToXapp"
         finally:
             counters[outcome] += 1
-        assert resource.request
-        return json_response({"SubscriptionId": resource.request.rest_id, "SubscriptionInstances": None}, 201)
+        return json_response({"SubscriptionId": rest_id, "SubscriptionInstances": None}, 201)
 
     def _check(self, spec: Json) -> Desired:
         if limit := exceeded_limit(spec):
@@ -152,6 +167,8 @@ class RestApi:
             submissions = leading(self.submissions)
             if resource := submissions.named(rest_id):
                 await submissions.withdraw(resource)
+            else:
+                _refuse_instance_id(submissions, number_in(rest_id))
         except Refusal:
             counters["RestSubDelFailToXapp"] += 1
             raise
@@ -159,7 +176,7 @@ class RestApi:
         return web.Response(status=204)
 
     async def _list(self, request: web.Request, _: str) -> web.Response:
-        engine = leading(self.submissions).controller.context.engine
+        engine = leading(self.submissions).engine
         if request.rel_url.raw_path.startswith("//"):  # how rtmgr asks when it starts
             engine.sweep.rtmgr_restarted()
         return json_response(e2_subscriptions(engine))

@@ -1,27 +1,26 @@
 """Turning xApps' requests into resources: new ones, resends, updates and withdrawals."""
 
-import asyncio
-import contextlib
 import hashlib
 import itertools
 import secrets
 import string
 import time
-from collections.abc import AsyncIterator
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from functools import partial
 
 import orjson
 
 from submgr_core import hosts
+from submgr_core.subscriptions.engine import Engine
 from submgr_core.subscriptions.model import is_policy
-from submgr_core.work import now
-from submgr_operator.kube.api import GROUP, ApiError, Json
+from submgr_operator.facade.request import REMEMBERED, REST_ID_LABEL, Request, Requests
+from submgr_operator.kube.api import GROUP, ApiError, Json, key_of
 from submgr_operator.kube.names import label_value
 from submgr_operator.resources.e2_subscription import KIND
-from submgr_operator.subscriptions.annotations import Request
-from submgr_operator.subscriptions.controller import Controller
+from submgr_operator.settings import Settings
 from submgr_operator.subscriptions.desired import Desired, InvalidSpec
-from submgr_operator.subscriptions.resource import Resource
-from submgr_operator.subscriptions.store import URGENT_SECONDS, Stored
+from submgr_operator.subscriptions.interface import Amendment, OverQuota, Snapshot, Subscriptions
 
 MAX_SPEC_BYTES = 1024 * 1024 + 64 * 1024  # with claim and status, well under etcd's 1.5 MiB
 MAX_ITEMS = 128  # half of what a resource holds, since an xApp is waiting for the write
@@ -71,136 +70,105 @@ def new_object(namespace: str, spec: Json, request: Request) -> Json:
         f"{GROUP}/node": label_value(spec["node"]),
     }
     if request.rest_id:
-        labels[f"{GROUP}/rest-id"] = label_value(request.rest_id)
+        labels[REST_ID_LABEL] = label_value(request.rest_id)
     name = f"{request.via}-{fingerprint(request.rest_id or new_rest_id())[:20]}"
     return {**KIND.new(namespace, name, labels=labels), "spec": spec}
 
 
 class Submissions:
-    def __init__(self, controller: Controller, namespace: str) -> None:
-        self.controller = controller
-        self._namespace = namespace
-        self._context = controller.context
+    """The facades only read from `engine`."""
 
-    def find(self, *names: str) -> Resource | None:
-        """The live resource with one of these REST ids or fingerprints."""
-        found = (self.controller.by_request.get(name) for name in names)
-        return next((resource for resource in found if resource and not resource.doomed), None)
+    def __init__(
+        self, subscriptions: Subscriptions, requests: Requests, engine: Engine, settings: Callable[[], Settings]
+    ) -> None:
+        self.subscriptions = subscriptions
+        self.engine = engine
+        self.settings = settings
+        self._requests = requests
 
-    def named(self, rest_id: str) -> Resource | None:
+    def find(self, *names: str) -> Snapshot | None:
+        """The resource with one of these REST ids or fingerprints, unless it is being deleted."""
+        return next((one for one in map(self.subscriptions.look_up, names) if one and not one.deleting), None)
+
+    def named(self, rest_id: str) -> Snapshot | None:
         """The resource with this REST id, even if it is being deleted."""
-        resource = self.controller.by_request.get(rest_id)
-        return resource if resource and resource.request and resource.request.rest_id == rest_id else None
+        resource = self.subscriptions.look_up(rest_id)
+        return resource if resource and Request.of(resource).rest_id == rest_id else None
 
     def check_node(self, node: str) -> None:
-        links = self._context.engine.links
+        links = self.engine.links
         if not links.link(node, remember=False).up:
             raise Refusal(503, f"{links.why_not_up(node)}; {links.suggestion(node)}")
 
-    async def submit(self, spec: Json, desired: Desired, request: Request, target: Resource | None = None) -> Resource:
-        """Returns once the request is stored: in `target`, else in the resource that it repeats, else in a new one."""
-        if not self._context.settings().controls.keep_on_node_loss:
-            spec["onNodeLoss"] = "Delete"
+    async def submit(self, spec: Json, desired: Desired, request: Request, target: Snapshot | None = None) -> str:
+        """Store the request in `target`, or else in the resource that it repeats, or else in a new one. Returns the
+        REST id."""
+        controls = self.settings().controls
+        if not controls.keep_on_node_loss:
+            spec["onNodeLoss"], desired = "Delete", replace(desired, outlives_connection=False)
+        # Some clients drop a notification that comes before they have read the id from the 201.
+        gap = controls.notify_gap_ms / 1000 if request.via == "rest" else 0
         try:
             while resource := target or self.find(*request.fingerprints) or self._imported(request, spec, desired):
-                async with self._turn(resource):
-                    if (stored := resource.stored) and not resource.doomed:
-                        try:
-                            await self._again(resource, stored, spec, desired, request)
-                        except ApiError as error:
-                            if error.status == 409:
-                                continue
-                            raise
-                        return resource
-                    resource.doomed = True
+                if await self.subscriptions.resubmit(resource.key, partial(_amend, spec, desired, request), gap):
+                    return Request.of(resource).rest_id
                 if target:
                     raise Refusal(404, "the subscription is being deleted; subscribe again without an id")
-            return await self._create(spec, desired, request)
+            return await self._create(spec, desired, request, gap)
+        except OverQuota as error:
+            raise Refusal(429, str(error)) from None
         except ApiError as error:
             raise _unstored(error) from None
         except InvalidSpec as error:
             raise Refusal(400, f"the subscription's resource has been edited and is not valid: {error}") from None
 
-    async def withdraw(self, resource: Resource, urgent: bool = True) -> None:
+    async def withdraw(self, resource: Snapshot, urgent: bool = True) -> None:
         """Returns once the deletion is stored."""
-        if (stored := resource.stored) and not stored.deleting:
-            try:
-                await self._context.store.delete(stored, urgent)
-            except ApiError as error:
-                raise _unstored(error) from None
-            resource.doomed = True
-            resource.outbox.cancel()
-            resource.changed()
+        try:
+            await self.subscriptions.withdraw(resource.key, urgent)
+        except ApiError as error:
+            raise _unstored(error) from None
 
-    def _imported(self, request: Request, spec: Json, desired: Desired) -> Resource | None:
+    def _imported(self, request: Request, spec: Json, desired: Desired) -> Snapshot | None:
         return self.find(content_fingerprint(spec, desired)) if request.via == "rest" else None
 
-    async def _create(self, spec: Json, desired: Desired, request: Request) -> Resource:
-        self._check_quota(desired, len(desired.items))
-        connected_at = self._context.engine.links.link(spec["node"]).connected_at
-        request = request._replace(
-            rest_id=new_rest_id() if request.via == "rest" else "", connection=str(connected_at or "")
+    async def _create(self, spec: Json, desired: Desired, request: Request, gap: float) -> str:
+        request = replace(
+            request,
+            rest_id=new_rest_id() if request.via == "rest" else "",
+            connection=str(self.engine.links.link(spec["node"]).connected_at or ""),
+            replaces=self._requests.refused_before(request.fingerprints[0]),
         )
-        refused, (repeats,) = self.controller.refused, request.fingerprints
-        request = request._replace(replaces=tuple(key[1] for key, theirs in refused.items() if theirs == repeats)[-16:])
-        resource = await self.controller.create(new_object(self._namespace, spec, request), desired, request)
-        self._leave_gap(resource)
-        return resource
-
-    async def _again(self, resource: Resource, stored: Stored, spec: Json, desired: Desired, request: Request) -> None:
-        assert resource.request
-        if (stored.node, stored.function) != (spec["node"], spec["ranFunctionId"]):
-            what = f"node {stored.node!r} and RAN function {stored.function}"
-            raise Refusal(400, f"this subscription is for {what}, and Meid and RANFunctionID cannot change")
-        known, held = resource.request, Desired.parse(current := stored.spec)
-        items, asked = _combine(current["items"], held, spec["items"], desired)
-        merged = {
-            "timeoutSeconds": None,
-            "retries": None,
-            "route": True,
-            "onNodeLoss": "Resubscribe",
-            **spec,
-            "items": items,
-        }
-        merged["xapp"] = {"notify": None, **spec["xapp"]}
-        if limit := exceeded_limit(merged):
-            raise Refusal(400, f"with its earlier items the subscription would exceed {limit}; delete it first")
-        whole = Desired.parse(merged)
-        self._check_quota(whole, len(items) - len(held.items))
-        # An item whose outcome has not begun to go out is answered by that; the others are asked for again.
-        told = [item for item in asked if resource.outbox.begun(item) or resource.outbox.off]
-        askers = request.askers if told else tuple(dict.fromkeys((*known.askers, *request.askers)))[-16:]
-        prints = tuple(dict.fromkeys((*known.fingerprints[:1], *request.fingerprints)))
-        request = known._replace(fingerprints=prints, host=request.host, askers=askers)
+        obj = new_object(self._requests.namespace, spec, request)
         try:
-            if told or (whole, request) != (held, known):
-                await resource.resubmit(stored, merged, whole, request, told)
-                self.controller.unindex(resource, known)
-                self.controller.register(resource)
-        finally:
-            self._leave_gap(resource)
+            await self.subscriptions.submit(obj, desired, request.origin(key_of(obj)), gap)
+        except BaseException as error:
+            if not isinstance(error, OverQuota):
+                self._requests.refuse(key_of(obj), request.fingerprints[0])
+            raise
+        return request.rest_id
 
-    def _check_quota(self, desired: Desired, more: int) -> None:
-        if more and (refusal := self._context.quotas.refusal(desired.xapp, self._namespace, more)):
-            raise Refusal(429, refusal)
 
-    def _leave_gap(self, resource: Resource) -> None:
-        """Some clients drop a notification that comes before they have read the id from the 201."""
-        if resource.request and resource.request.via == "rest":
-            resource.outbox.not_before = now() + self._context.settings().controls.notify_gap_ms / 1000
-        resource.changed()
-
-    @contextlib.asynccontextmanager
-    async def _turn(self, resource: Resource) -> AsyncIterator[None]:
-        try:
-            async with asyncio.timeout(URGENT_SECONDS):
-                await resource.lock.acquire()
-        except TimeoutError:
-            raise ApiError(0, "the API server is slow to answer") from None
-        try:
-            yield
-        finally:
-            resource.lock.release()
+def _amend(
+    spec: Json, desired: Desired, request: Request, resource: Snapshot, stored: Json, answered: Collection[int]
+) -> Amendment | None:
+    """What a further request changes in the resource that it is for."""
+    if (resource.node, resource.function) != (spec["node"], spec["ranFunctionId"]):
+        what = f"node {resource.node!r} and RAN function {resource.function}"
+        raise Refusal(400, f"this subscription is for {what}, and Meid and RANFunctionID cannot change")
+    known, held = Request.of(resource), Desired.parse(stored)
+    items, named = _combine(stored["items"], held, spec["items"], desired)
+    defaults = {"timeoutSeconds": None, "retries": None, "route": True, "onNodeLoss": "Resubscribe"}
+    merged = {**defaults, **spec, "items": items, "xapp": {"notify": None, **spec["xapp"]}}
+    if limit := exceeded_limit(merged):
+        raise Refusal(400, f"with its earlier items the subscription would exceed {limit}; delete it first")
+    # An item whose outcome has not begun to go out is answered by that. The others are asked for again.
+    whole, asked = Desired.parse(merged), [item for item in named if item in answered]
+    askers = request.askers if asked else tuple(dict.fromkeys((*known.askers, *request.askers)))[-REMEMBERED:]
+    fingerprints = tuple(dict.fromkeys((*known.fingerprints[:1], *request.fingerprints)))
+    request = replace(known, fingerprints=fingerprints, host=request.host, askers=askers)
+    changed = asked or (whole, request) != (held, known)
+    return Amendment(merged, whole, request.origin(resource.key), asked) if changed else None
 
 
 def xapp_spec(endpoint: str) -> Json:

@@ -38,7 +38,7 @@ class Children:
         async with self._turn:
             if child is None:
                 obj = {**KIND.new(*key, labels=labels, ownerReferences=[reference]), "spec": spec}
-                await self._controller.create(obj, Desired.parse(spec))
+                await self._controller.submit(obj, Desired.parse(spec))
                 return
             if need is Need.ADOPT:
                 found = (await self._api.get(KIND.path(*key)))["metadata"]

@@ -18,7 +18,7 @@ class Events:
         self._queue: asyncio.Queue[Json] = asyncio.Queue(1000)
         self._recent: dict[tuple[str, str, str], float] = {}
 
-    def warn(self, kind: Kind, key: Key, uid: str, reason: str, message: str) -> None:
+    def warn(self, kind: Kind, key: Key, uid: str, reason: str, message: str, labels: Json | None = None) -> None:
         """Never waits. A repeated warning, and any past a backlog of 1,000, is dropped."""
         moment, what = time.monotonic(), (uid, reason, message)
         while self._recent and moment - self._recent[oldest := next(iter(self._recent))] > _REPEAT_AFTER:
@@ -29,7 +29,7 @@ class Events:
         head = kind.new(*key, uid=uid)
         self._queue.put_nowait(
             {
-                **EVENT.new(key[0] or "default", f"{key[1][:200].rstrip('.-')}.{time.time_ns():x}"),
+                **EVENT.new(key[0] or "default", f"{key[1][:200].rstrip('.-')}.{time.time_ns():x}", labels=labels),
                 "involvedObject": {**head.pop("metadata"), **head},
                 "type": "Warning",
                 "reason": reason,

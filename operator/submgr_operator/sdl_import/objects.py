@@ -1,12 +1,12 @@
 """A holder as an E2Subscription, with the claim, request and status that the operator would have left on it."""
 
 from submgr_core.subscriptions.model import is_report
+from submgr_operator.facade.request import Request
 from submgr_operator.facade.submissions import content_fingerprint, fingerprint, new_object, xapp_spec
 from submgr_operator.kube.api import Json, key_of
 from submgr_operator.kube.conditions import Health, Verdict, conditions
 from submgr_operator.sdl_import.holders import Holder
-from submgr_operator.subscriptions import annotations
-from submgr_operator.subscriptions.annotations import CLAIM, FINALIZER, REQUEST, Claim, Entry, Request
+from submgr_operator.subscriptions.annotations import CLAIM, CLAIMS, FINALIZER, REQUEST, Claim, Entry
 from submgr_operator.subscriptions.desired import Desired, item_spec
 
 _IMPORTED = Verdict(Health.READY, "Subscribed", "imported from the Go Subscription Manager's records")
@@ -44,6 +44,6 @@ def build(holder: Holder, namespace: str, connected_at: int) -> tuple[Json, Json
         active = {"id": item.id, "instanceId": record.instance_id, "state": "Active", "revision": 1}
         shown.append(active | {name: value for name, value in known.items() if value})
     claim = Claim(1, tuple(entries), endpoint=desired.endpoint, routed=True)
-    notes = {CLAIM: annotations.dump(claim, key_of(obj)), REQUEST: annotations.dump(request, key_of(obj))}
+    notes = {CLAIM: CLAIMS.dump(claim, key_of(obj)), REQUEST: request.origin(key_of(obj)).annotation}
     obj["metadata"] |= {"finalizers": [FINALIZER], "annotations": notes}
     return obj, {"observedGeneration": 1, "conditions": conditions(_IMPORTED, 1, []), "items": shown}

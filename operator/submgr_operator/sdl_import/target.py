@@ -14,8 +14,7 @@ from submgr_operator.resources.e2_subscription import KIND
 from submgr_operator.sdl_import import objects
 from submgr_operator.sdl_import.holders import Assignment, Holder
 from submgr_operator.sdl_import.source import Snapshot
-from submgr_operator.subscriptions import annotations
-from submgr_operator.subscriptions.annotations import CLAIM, Claim
+from submgr_operator.subscriptions.annotations import CLAIM, CLAIMS, Claim
 from submgr_operator.subscriptions.desired import InvalidSpec
 from submgr_operator.subscriptions.store import CONFIG_MAP, KubeStore, Stored, Tombstone
 
@@ -72,7 +71,7 @@ class Target:
         async for page in self.api.pages(KIND.path()):
             self._stored |= {key_of(obj): Stored.parse(obj) for obj in page["items"]}
         for stored in self._stored.values():
-            claim = annotations.load(Claim, stored.claim, stored.key) or Claim()
+            claim = CLAIMS.load(stored.claim, stored.key) or Claim()
             digests = dict.fromkeys(claim.leaving, "") | {entry.id: entry.digest for entry in claim.entries}
             self._meanings |= {one: (stored.node, stored.function, digest) for one, digest in digests.items()}
         self._meanings |= {one.instance_id: (one.node, one.function, "") for one in await self._store.tombstones()}
@@ -95,7 +94,7 @@ class Target:
             self.say("note", f"{_describe(holder)}: left out, because it was imported before and deleted since")
             return None
         # A resource without status is one that an earlier import was cut off in. Its own ids are no conflict.
-        claim = annotations.load(Claim, stored.claim, stored.key) if stored else None
+        claim = CLAIMS.load(stored.claim, stored.key) if stored else None
         own = {entry.id for entry in claim.entries} if claim else set()
         free = tuple(one for one in holder.shares if one.record.instance_id in own or not self._taken(one.record))
         if free != holder.shares:

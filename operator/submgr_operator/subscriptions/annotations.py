@@ -1,66 +1,68 @@
-"""The two annotations that we store on a resource. Each names its resource, so on a copy it is void."""
+"""Our annotations on a resource. Whoever may edit the resource can write them too, so they are checked like any
+input. Each names its resource, which makes it void on a copy."""
 
-from typing import Annotated, Any, Literal, NamedTuple, TypeVar
+from dataclasses import dataclass, fields
+from typing import Annotated, Any, Generic, Literal, TypeVar
 
 import orjson
-from pydantic import Field, TypeAdapter, ValidationError
+from pydantic import AfterValidator, Field, TypeAdapter
 from typing_extensions import TypedDict
 
+from submgr_core import hosts
 from submgr_core.subscriptions.model import MAX_INSTANCE_ID
 from submgr_operator.kube.api import GROUP, Key
+from submgr_operator.resources.e2_subscription import MAX_ITEMS
 
 FINALIZER = f"{GROUP}/unsubscribe"
 CLAIM = f"{GROUP}/claim"
 REQUEST = f"{GROUP}/request"
 
+
+def _endpoint(text: str) -> str:
+    if text and hosts.join(*hosts.split(text)) != text:
+        raise ValueError("must be host:port")
+    return text
+
+
 InstanceId = Annotated[int, Field(ge=0, le=MAX_INSTANCE_ID)]
+ItemId = Annotated[int, Field(ge=0, le=65535)]
+Revision = Annotated[int, Field(ge=0, le=2**53)]
+Digest = Annotated[str, Field(pattern=r"^(report|insert|policy):[0-9a-f]{20}$")]
 
 
-class Entry(NamedTuple):
-    item: int
+@dataclass(frozen=True, slots=True)
+class Entry:
+    item: ItemId
     id: InstanceId
-    """0 for an item that holds no id."""
-    digest: str
-    since: int
+    """This is 0 for an item that holds no id."""
+    digest: Digest
+    since: Revision
     """The revision at which the id was claimed. What status said about the id before that is void."""
-    revision: int
+    revision: Revision
     """The revision at which the item was last asked for. An outcome counts only for that one."""
 
 
-class Claim(NamedTuple):
-    """The instance ids that a resource may have used, written before any of them is."""
+def _one_for_each_item(entries: tuple[Entry, ...]) -> tuple[Entry, ...]:
+    if len({entry.item for entry in entries}) < len(entries):
+        raise ValueError("names an item twice")
+    return entries
 
-    revision: int = 0
-    entries: tuple[Entry, ...] = ()
-    leaving: tuple[InstanceId, ...] = ()
+
+@dataclass(frozen=True, slots=True)
+class Claim:
+    """The instance ids that a resource may have used. It is stored before any of them is used."""
+
+    revision: Revision = 0
+    entries: Annotated[tuple[Entry, ...], Field(max_length=MAX_ITEMS), AfterValidator(_one_for_each_item)] = ()
+    leaving: Annotated[tuple[InstanceId, ...], Field(max_length=4 * MAX_ITEMS)] = ()
     """Ids that no item wants any more and that may still be on the node or in routes."""
-    endpoint: str = ""
+    endpoint: Annotated[str, Field(max_length=262), AfterValidator(_endpoint)] = ""
     routed: bool = False
     """Some revision has asked for a route."""
 
-
-class Asker(NamedTuple):
-    """What a reply over RMR must echo."""
-
-    requestor_id: int
-    xid: str
-
-
-class Request(NamedTuple):
-    """How an xApp asked for the resource. A declared resource has none."""
-
-    via: Literal["rest", "rmr"]
-    rest_id: str = ""
-    fingerprints: tuple[str, ...] = ()
-    """Of the first request and the latest, to recognise a resend."""
-    connection: str = ""
-    """When the node's connection of that time began."""
-    host: str = ""
-    """The xApp's own name for itself over REST."""
-    replaces: tuple[str, ...] = ()
-    """The names of resources for the same request whose create failed without a clear answer."""
-    askers: tuple[Asker, ...] = ()
-    deleters: tuple[Asker, ...] = ()
+    @property
+    def ids(self) -> set[int]:
+        return {*self.leaving, *(entry.id for entry in self.entries)} - {0}
 
 
 class _Head(TypedDict):
@@ -68,28 +70,33 @@ class _Head(TypedDict):
     resource: str
 
 
-T = TypeVar("T", Claim, Request)
 _HEAD = TypeAdapter(_Head)
-_ADAPTERS: dict[type, TypeAdapter[Any]] = {Claim: TypeAdapter(Claim), Request: TypeAdapter(Request)}
+T = TypeVar("T", bound=Any)
 
 
-def dump(value: Claim | Request, key: Key) -> str:
-    fields = {name: field for name, field in value._asdict().items() if field}
-    return orjson.dumps({"version": 1, "resource": "/".join(key), **fields}, default=_fields).decode()
+class Format(Generic[T]):
+    """How a dataclass is stored in an annotation: empty fields are left out, and unknown ones are ignored."""
 
+    def __init__(self, kind: type[T]) -> None:
+        self._adapter = TypeAdapter(kind)
 
-def load(kind: type[T], text: str | None, key: Key) -> T | None:
-    """None if the annotation is absent, damaged or another resource's."""
-    try:
-        fields = orjson.loads(text or "null")
-        if text is None or _HEAD.validate_python(fields)["resource"] != "/".join(key):
-            return None
-        value = _ADAPTERS[kind].validate_python({name: fields[name] for name in kind._fields if name in fields})
-    except (orjson.JSONDecodeError, ValidationError):
+    def dump(self, value: T, key: Key) -> str:
+        given = {field.name: content for field in fields(value) if (content := getattr(value, field.name))}
+        return orjson.dumps({"version": 1, "resource": "/".join(key), **given}).decode()
+
+    def load(self, text: str | None, key: Key) -> T | None:
+        """Returns None if the annotation is absent, damaged or another resource's."""
+        try:
+            if text and _HEAD.validate_json(text)["resource"] == "/".join(key):
+                return self._adapter.validate_json(text)
+        except ValueError:
+            pass
         return None
-    assert isinstance(value, kind)
-    return value
 
 
-def _fields(value: Entry | Asker) -> object:
-    return value._asdict()
+CLAIMS = Format(Claim)
+
+
+def number_in(text: str | None) -> int:
+    """The number that an annotation or a status field holds as text, or 0 if it holds none."""
+    return int(text) if text and text.isdecimal() and len(text) <= 20 else 0

@@ -1,29 +1,32 @@
-"""All E2Subscriptions of one term as leader: start-up, dispatch, and the indexes that the facades look things up in."""
+"""All E2Subscriptions of one term as leader: their start-up, the dispatch of changes, and the facades' interface."""
 
 import asyncio
-from collections.abc import Callable, Iterator
+import contextlib
+from collections.abc import AsyncIterator, Callable, Collection, Iterable, Iterator
+from typing import TypeVar
 
 from submgr_core.subscriptions.engine import Engine
 from submgr_core.work import WorkQueue, now
 from submgr_operator.kube.api import ApiError, Json, Key, key_of
 from submgr_operator.settings import Settings
-from submgr_operator.subscriptions import annotations
-from submgr_operator.subscriptions.annotations import FINALIZER, Request
-from submgr_operator.subscriptions.context import Context, Notifier
+from submgr_operator.subscriptions import status
+from submgr_operator.subscriptions.annotations import FINALIZER
+from submgr_operator.subscriptions.context import Context
 from submgr_operator.subscriptions.desired import Desired
+from submgr_operator.subscriptions.interface import Amend, Amendment, Notifier, Origin, Origins, Snapshot
+from submgr_operator.subscriptions.lifecycle import Phase
 from submgr_operator.subscriptions.quotas import Quotas
 from submgr_operator.subscriptions.resource import Resource
 from submgr_operator.subscriptions.store import Store, Stored
 from submgr_operator.subscriptions.tombstones import Tombstones
 
+T = TypeVar("T")
 _DRAIN_SECONDS = 1.0
 _SLICE = 50
-_REFUSED_REMEMBERED = 2048
 
 
 class Controller:
-    """`refused` has the fingerprints of resources whose create failed without a clear answer. The xApp was told of a
-    failure, so if one turns up it is deleted."""
+    """This implements `interface.Subscriptions`, where those methods are described."""
 
     def __init__(
         self,
@@ -31,36 +34,53 @@ class Controller:
         engine: Engine,
         notifier: Notifier,
         settings: Callable[[], Settings],
-        refused: dict[Key, str],
+        origins: Origins,
         observe: Callable[[str, float], None] = lambda stage, seconds: None,
     ) -> None:
         self.resources: dict[Key, Resource] = {}
-        self.by_node: dict[str, dict[Resource, None]] = {}
-        self.by_request: dict[str, Resource] = {}
-        """By REST id and by fingerprint."""
-        self.refused = refused
+        self.vanished: set[Resource] = set()
+        """Resources that went before this term, and whose ids have no tombstones yet."""
         self.reconciling = WorkQueue(self._reconcile)
         self.delivering = WorkQueue(Resource.deliver)
         quotas, tombstones = Quotas(lambda: settings().controls), Tombstones(store, engine)
-        self.context = Context(
-            store, engine, quotas, tombstones, notifier, settings, observe, self._poke, self.delivering.poke
-        )
+        self.context = Context(store, engine, quotas, tombstones, notifier, origins, settings, observe)
+        self._by_node: dict[str, dict[Resource, None]] = {}
+        self._by_name: dict[str, Resource] = {}
         self._started = False
 
-    async def start(self) -> None:
-        """Rebuild all memory from the cluster. It yields often, or a large cluster would cost us the Lease."""
-        store, engine = self.context.store, self.context.engine
-        tombstones = await store.tombstones()
-        engine.links.listeners.append(self._on_link)
-        for count, _ in enumerate(self._adoption(sorted(store.items.values(), key=lambda one: (one.created, one.key)))):
-            if count % _SLICE == 0:
-                await asyncio.sleep(0)
+    async def start(self, vanished: Iterable[Stored] = ()) -> None:
+        """Rebuild all memory from the cluster. If this raises ApiError, it can be called again."""
+        context = self.context
+        tombstones = await context.store.tombstones()
+        context.engine.links.listeners.append(self._on_link)
+        resources = {}
+        async for stored in _sliced(sorted(context.store.items.values(), key=lambda one: (one.created, one.key))):
+            # One that holds nothing can wait until the quotas know what the others hold.
+            if (resource := self._adopt(stored)) and (stored.claim or "items" in stored.status):
+                resources[resource] = stored
+        async for resource in _sliced(sorted(resources, key=lambda one: not status.was_admitted(resources[one]))):
+            with contextlib.suppress(Exception):  # its first pass tries again, and shows the fault
+                await resource.read_spec(resources[resource])
+        async for stored in _sliced(vanished):
+            self.vanished.add(resource := self._resource(stored.key, stored.node, stored.function, None, stored.uid))
+            resources[resource] = stored
+        claims = [found async for one, stored in _sliced(resources.items()) for found in one.read_claim(stored)]
+        removals = Quotas(lambda: context.settings().controls)
+        # The sort is stable, so of two claims with the same evidence the older resource's wins.
+        async for found in _sliced(sorted(claims, key=lambda found: found.evidence)):
+            found.take_up(removals)
+        async for resource, stored in _sliced(resources.items()):
+            resource.resume(stored)
+        # Only now is it known which are being deleted, and must leave their names to others.
+        async for resource in _sliced(self.resources.values()):
+            self._index_names(resource)
         for tombstone in tombstones:
-            self.context.tombstones.restore(tombstone)
-        engine.start(self.context.settings().controls.max_instance_id)
+            context.tombstones.restore(tombstone)
+        context.engine.start(context.settings().controls.max_instance_id)
         self._started = True
-        for key in store.items.keys() - self.resources.keys():
+        for key in context.store.items.keys() - self.resources.keys():
             self.on_change(key)
+        self._review([one for one in resources if one in self.vanished])
         self.review_all()
 
     def close(self) -> None:
@@ -69,26 +89,6 @@ class Controller:
         self._started = False
         for queue in (self.reconciling, self.delivering, self.context.tombstones.work, self.context.engine):
             queue.close()
-
-    async def create(self, obj: Json, desired: Desired, request: Request | None = None) -> Resource:
-        """Store a new resource together with its claim, which saves a write. Raises ApiError."""
-        if (key := key_of(obj)) in self.resources:
-            raise ApiError(409, "its predecessor is still being deleted")
-        resource = Resource(self.context, key, obj["spec"]["node"], obj["spec"]["ranFunctionId"], request)
-        async with resource.lock:
-            self.register(resource)
-            try:
-                await resource.create(obj, desired)
-            except BaseException:
-                resource.doomed = True
-                if request:
-                    self.refused[key] = request.fingerprints[0]
-                    if len(self.refused) > _REFUSED_REMEMBERED:
-                        del self.refused[next(iter(self.refused))]
-                raise
-            finally:
-                resource.changed()
-        return resource
 
     async def drain(self) -> None:
         """Finish what is in flight and record it, so that the next leader has nothing to redo."""
@@ -105,64 +105,86 @@ class Controller:
             await asyncio.sleep(0.02)
 
     def on_change(self, key: Key) -> None:
-        if not self._started:
-            return
-        stored, resource = self.context.store.items.get(key), self.resources.get(key)
-        if resource:
-            resource.changed()
         # A successor under the same name waits until its predecessor's ids are dealt with.
-        elif stored:
-            self._adopt(stored)
+        resource, stored = self.resources.get(key), self.context.store.items.get(key)
+        if self._started and (resource := resource or (stored and self._adopt(stored))):
+            resource.changed()
 
     def review_all(self) -> None:
-        """Give each resource a pass, a few at a time; those that are at rest come last."""
+        """Give each resource a pass, a few at a time. Those that are at rest come last."""
         self._review(sorted(self.resources.values(), key=lambda resource: resource.at_rest))
 
-    def register(self, resource: Resource) -> None:
+    async def submit(self, obj: Json, desired: Desired, origin: Origin | None = None, gap: float = 0) -> None:
+        if (key := key_of(obj)) in self.resources:
+            raise ApiError(409, "its predecessor is still being deleted")
+        self._register(resource := self._resource(key, obj["spec"]["node"], obj["spec"]["ranFunctionId"], origin))
+        await resource.create(obj, desired, gap)
+
+    async def resubmit(self, key: Key, amend: Amend, gap: float) -> bool:
+        if not (resource := self.resources.get(key)):
+            return False
+        earlier: list[Origin | None] = []
+
+        def noting(current: Snapshot, spec: Json, answered: Collection[int]) -> Amendment | None:
+            earlier[:] = [current.origin]
+            return amend(current, spec, answered)
+
+        if stays := await resource.resubmit(noting, gap):
+            self._forget_names(resource, *earlier)
+            self._index_names(resource)
+        return stays
+
+    def look_up(self, name: str) -> Snapshot | None:
+        return self._by_name[name].snapshot() if name in self._by_name else None
+
+    def requested(self, instance_id: int | None = None) -> Iterator[Snapshot]:
+        if instance_id is None:
+            return (one.snapshot() for one in self.resources.values() if one.origin)
+        sub = self.context.engine.subscriptions.get(instance_id)
+        on_its_node = self._by_node.get(sub.node, ()) if sub else ()
+        return (one.snapshot() for one in on_its_node if one.origin and instance_id in one.allocation.claim.ids)
+
+    async def withdraw(self, key: Key, urgent: bool = True) -> None:
+        if resource := self.resources.get(key):
+            await resource.withdraw(urgent)
+
+    async def withdraw_and_confirm(self, key: Key, amend: Callable[[Snapshot], Origin]) -> bool:
+        return key in self.resources and await self.resources[key].withdraw_and_confirm(amend)
+
+    def _resource(self, key: Key, node: str, function: int, origin: Origin | None, uid: str = "") -> Resource:
+        return Resource(self.context, key, uid, node, function, origin, self._poke, self.delivering.poke)
+
+    def _adopt(self, stored: Stored) -> Resource | None:
+        if stored.deleting and FINALIZER not in stored.finalizers:
+            return None
+        origin = self.context.origins.read(stored.key, stored.request)
+        self._register(resource := self._resource(stored.key, stored.node, stored.function, origin, stored.uid))
+        return resource
+
+    def _register(self, resource: Resource) -> None:
         self.resources[resource.key] = resource
-        self.by_node.setdefault(resource.holdings.node, {})[resource] = None
-        for name in _names(resource.request):
-            if name not in self.by_request or self.by_request[name].doomed:
-                self.by_request[name] = resource
+        self._by_node.setdefault(resource.allocation.node, {})[resource] = None
+        self._index_names(resource)
 
-    def unindex(self, resource: Resource, request: Request | None) -> None:
-        for name in _names(request):
-            if self.by_request.get(name) is resource:
-                del self.by_request[name]
+    def _index_names(self, resource: Resource) -> None:
+        for name in resource.origin.names if resource.origin else ():
+            if name not in self._by_name or self._by_name[name].deleting:
+                self._by_name[name] = resource
 
-    def unregister(self, resource: Resource) -> None:
+    def _forget_names(self, resource: Resource, origin: Origin | None) -> None:
+        for name in origin.names if origin else ():
+            if self._by_name.get(name) is resource:
+                del self._by_name[name]
+
+    def _unregister(self, resource: Resource) -> None:
+        self.vanished.discard(resource)
         if self.resources.get(resource.key) is resource:
-            del self.resources[resource.key], self.by_node[resource.holdings.node][resource]
-            if not self.by_node[resource.holdings.node]:
-                del self.by_node[resource.holdings.node]
-            self.unindex(resource, resource.request)
-            stored = self.context.store.items.get(resource.key)
-            if stored and stored.uid != resource.uid:
-                self._adopt(stored)
-
-    def _adopt(self, stored: Stored) -> None:
-        for _ in self._adoption([stored]):
-            pass
-
-    def _adoption(self, oldest_first: list[Stored]) -> Iterator[None]:
-        """In small steps. Where two claims conflict, the established one wins, then the older."""
-        requests, resources, claims = {}, [], []
-        for stored in oldest_first:
-            request = requests[stored.key] = annotations.load(Request, stored.request, stored.key)
-            self.refused |= {(stored.key[0], name): "" for name in request.replaces} if request else {}
-            yield
-        for stored in oldest_first:
-            if FINALIZER in stored.finalizers or not stored.deleting:
-                resources.append(Resource(self.context, stored.key, stored.node, stored.function, requests[stored.key]))
-                claims += resources[-1].read(stored, wanted=stored.key not in self.refused)
-                yield
-        for claim in sorted(claims, key=lambda claim: claim.rank):
-            claim.take_up()
-            yield
-        for resource in resources:
-            resource.resume()
-            self.register(resource)
-            yield
+            del self.resources[resource.key], self._by_node[resource.allocation.node][resource]
+            if not self._by_node[resource.allocation.node]:
+                del self._by_node[resource.allocation.node]
+            self._forget_names(resource, resource.origin)
+            if not resource.stored:
+                self.on_change(resource.key)
 
     def _poke(self, resource: Resource) -> None:
         if self._started:
@@ -175,15 +197,22 @@ class Controller:
             asyncio.get_running_loop().call_later(0.001, self._review, waiting[_SLICE:])
 
     def _on_link(self, node: str) -> None:
-        for resource in self.by_node.get(node, ()):
+        for resource in self._by_node.get(node, ()):
             resource.on_link()
 
     async def _reconcile(self, resource: Resource) -> float | None:
         again = await resource.reconcile()
-        if resource.gone:
-            self.unregister(resource)
+        if resource.phase is Phase.GONE:
+            self._unregister(resource)
+        elif (items := len(resource.allocation.slots)) > 16:
+            # A pass looks at every item. This pause lets the next one deal with the news of many items at once.
+            await asyncio.sleep(items * 0.0002)
         return again
 
 
-def _names(request: Request | None) -> list[str]:
-    return [name for name in (request.rest_id, *request.fingerprints) if name] if request else []
+async def _sliced(things: Iterable[T]) -> AsyncIterator[T]:
+    """Iterate, and let others run now and then. Otherwise a large cluster's start would cost us the Lease."""
+    for count, thing in enumerate(things):
+        if count % _SLICE == 0:
+            await asyncio.sleep(0)
+        yield thing

@@ -34,6 +34,7 @@ class Desired:
     timeout: int | None
     sends: int | None
     registered: bool
+    outlives_connection: bool
 
     @property
     def endpoint(self) -> str:
@@ -57,6 +58,7 @@ class Desired:
             timeout=parsed.timeout_seconds,
             sends=None if parsed.retries is None else parsed.retries + 1,
             registered=parsed.xapp.registered is not False,
+            outlives_connection=parsed.on_node_loss != "Delete",
         )
 
 

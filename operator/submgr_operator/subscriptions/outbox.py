@@ -1,14 +1,15 @@
-"""The notifications of one resource: one an item, in order, retried apart from everything else."""
+"""The notifications of one resource. There is one for each item, they go out in order, and their retries hold up
+nothing else."""
 
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from enum import StrEnum
 
-from submgr_core.subscriptions.model import Failure, Running
+from submgr_core.subscriptions.model import Running
 from submgr_core.work import now
 from submgr_operator.kube.api import Json
-from submgr_operator.process.callbacks import CallbackError, HostRefused
 from submgr_operator.settings import Settings
+from submgr_operator.subscriptions.interface import NotDelivered, Notice
 
 
 class State(StrEnum):
@@ -17,71 +18,67 @@ class State(StrEnum):
     UNDELIVERED = "Undelivered"
 
 
-@dataclass(frozen=True, slots=True)
-class Notice:
-    event_id: int
-    instance_id: int
-    outcome: Running | Failure
-
-
 @dataclass(slots=True)
 class Delivery:
     revision: int
     success: bool
     state: State = State.PENDING
     notice: Notice | None = None
-    """Kept only while it is pending."""
-    cleared: bool = False
-    """A failure is stored before it is told."""
+    """It is kept only while the delivery is pending."""
+    released: bool = False
+    """It may go out. A success may at once, but a failure only when status records it."""
     attempts: int = 0
     error: str = ""
     due: float = 0.0
 
 
 class Outbox:
-    __slots__ = ("_deliveries", "not_before", "paused")
+    __slots__ = ("_deliveries", "_generation", "not_before", "paused")
 
-    def __init__(self, recorded: Iterable[Json] = ()) -> None:
+    def __init__(self, status: Json) -> None:
         self.not_before = 0.0
         self.paused = False
+        self._generation = status.get("observedGeneration")
         self._deliveries: dict[int, Delivery | None] = {
             item["id"]: Delivery(item["revision"], told["success"], State(told["state"]), error=told.get("message", ""))
-            for item in recorded
+            for item in status.get("items", ())
             if (told := item.get("notification")) and told["state"] != State.PENDING
         }
 
-    def line_up(self, revisions: dict[int, int]) -> None:
-        """Set the items, in order. What was told about an earlier revision of one does not count."""
-        known = self._deliveries
+    def set_items(self, revisions: dict[int, int], generation: int) -> None:
+        """Set the items, in order. What was told about an earlier revision of an item does not count. After an edit
+        of the spec, which may have corrected the address, failed deliveries start afresh."""
+        known, edited, self._generation = self._deliveries, generation != self._generation, generation
         self._deliveries = {
-            item: one if (one := known.get(item)) and one.revision == revision else None
+            item: one if (one := known.get(item)) and one.revision == revision and not (edited and one.error) else None
             for item, revision in revisions.items()
         }
+
+    def cancel(self) -> None:
+        self._deliveries = {}
 
     def offer(self, item: int, revision: int, notice: Notice, replace: bool) -> None:
         """Queue the item's first outcome. A contrary one takes its place while that is unsent, or if `replace`."""
         known, success = self._deliveries[item], isinstance(notice.outcome, Running)
         if known is None or (known.success != success and (replace or known.state is State.PENDING)):
-            self._deliveries[item] = Delivery(revision, success, notice=notice, cleared=success)
+            self._deliveries[item] = Delivery(revision, success, notice=notice, released=success)
 
-    @property
-    def off(self) -> bool:
-        """There is no one to tell."""
-        return not self._deliveries
+    def awaits(self, item: int) -> bool:
+        """Is the xApp to be told about this item, and no outcome has been offered yet?"""
+        return item in self._deliveries and self._deliveries[item] is None
 
-    def has(self, item: int) -> bool:
-        return self._deliveries.get(item) is not None
-
-    def begun(self, item: int) -> bool:
+    def queued(self, item: int) -> bool:
+        """Is the item's outcome still to be sent for the first time?"""
         delivery = self._deliveries.get(item)
-        return bool(delivery and (delivery.attempts or delivery.state is not State.PENDING))
+        return self.awaits(item) or bool(delivery and delivery.state is State.PENDING and not delivery.attempts)
 
-    def clear(self, item: int) -> None:
+    def release(self, item: int) -> None:
         if delivery := self._deliveries.get(item):
-            delivery.cleared = True
+            delivery.released = True
 
-    def cancel(self) -> None:
-        self._deliveries = {}
+    def __bool__(self) -> bool:
+        """Is there anyone to tell?"""
+        return bool(self._deliveries)
 
     def head(self) -> Delivery | None:
         """The next to be told, unless an item before it has no outcome yet."""
@@ -110,19 +107,19 @@ class Outbox:
         self, send: Callable[[Notice, bool], Awaitable[None]], settings: Settings, changed: Callable[[], None]
     ) -> float | None:
         """Send what is due; `send` is told whether it is the first attempt. Returns when to come back."""
-        while not self.paused and (delivery := self.head()) and delivery.cleared and delivery.notice:
+        while not self.paused and (delivery := self.head()) and delivery.released and delivery.notice:
             if (wait := max(delivery.due, self.not_before) - now()) > 0:
                 return wait
             delivery.attempts += 1
             try:
                 await send(delivery.notice, delivery.attempts == 1)
-            except CallbackError as error:
+            except NotDelivered as error:
                 delivery.error, delivery.due = str(error), now() + settings.subscription.retry_delay
-                if delivery.attempts >= settings.subscription.retry_count or isinstance(error, HostRefused):
+                if delivery.attempts >= settings.subscription.retry_count or error.lasting:
                     delivery.state, delivery.notice = State.UNDELIVERED, None
                 changed()
             else:
                 delivery.state, delivery.notice, delivery.error = State.DELIVERED, None, ""
-                if not ((following := self.head()) and following.cleared):
+                if not ((following := self.head()) and following.released):
                     changed()
         return None

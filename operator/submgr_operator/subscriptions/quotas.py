@@ -1,35 +1,70 @@
-"""How many items one xApp, and one namespace, may hold."""
+"""How many items, and how many bytes, one xApp, one namespace and all resources together may hold."""
 
 from collections import Counter
 from collections.abc import Callable
+from typing import NamedTuple
+
+from pydantic.alias_generators import to_camel
 
 from submgr_operator.settings import Controls
+
+
+class Usage(NamedTuple):
+    """What one resource counts for."""
+
+    namespace: str
+    host: str = ""
+    """The xApp's. Anyone can name any host, so each namespace has a quota of its own for it."""
+    items: int = 0
+    size: int = 0
+
+    def amounts(self) -> dict[tuple[str, str], int]:
+        """The amounts by setting and by whose quota it is."""
+        namespace = f"namespace {self.namespace}"
+        xapp = f"xApp {self.host.lower().rstrip('.')} in {namespace}"
+        return {
+            ("max_items_per_xapp", xapp): self.items,
+            ("max_items_per_namespace", namespace): self.items,
+            ("max_bytes_per_xapp", xapp): self.size,
+            ("max_bytes_per_namespace", namespace): self.size,
+            ("max_bytes", "all subscriptions together"): self.size,
+        }
 
 
 class Quotas:
     def __init__(self, controls: Callable[[], Controls]) -> None:
         self._controls = controls
-        self._held: Counter[tuple[str, str]] = Counter()
+        self._used: Counter[tuple[str, str]] = Counter()
         self._waiting: dict[tuple[str, str], dict[Callable[[], None], None]] = {}
 
-    def refusal(self, xapp: str, namespace: str, more: int, when_free: Callable[[], None] | None = None) -> str | None:
-        """Why `more` further items cannot be held, if so. Then `when_free` is called once there may be room."""
-        controls = self._controls()
-        for who, limit, setting in (
-            (("xApp", xapp), controls.max_items_per_xapp, "maxItemsPerXapp"),
-            (("namespace", namespace), controls.max_items_per_namespace, "maxItemsPerNamespace"),
-        ):
-            if limit and self._held[who] + more > limit:
+    def refusal(self, old: Usage, new: Usage, when_free: Callable[[], None] | None = None) -> str | None:
+        """Why a resource cannot go from `old` to `new`, if so. Then `when_free` is called once there may be room."""
+        for quota, more in _differences(old, new).items():
+            setting, whose = quota
+            if more > 0 and 0 < (limit := getattr(self._controls(), setting)) < self._used[quota] + more:
                 if when_free:
-                    self._waiting.setdefault(who, {})[when_free] = None
-                return f"{who[0]} {who[1]} may hold {limit} items (controls.{setting})"
+                    self._waiting.setdefault(quota, {})[when_free] = None
+                return f"{whose} may hold {limit} {setting.split('_')[1]} (controls.{to_camel(setting)})"
         return None
 
-    def add(self, xapp: str, namespace: str, count: int) -> None:
-        for who in (("xApp", xapp), ("namespace", namespace)):
-            self._held[who] += count
-            if not self._held[who]:
-                del self._held[who]
-            if count < 0:
-                for wake in self._waiting.pop(who, ()):
-                    wake()
+    def change(self, old: Usage, new: Usage) -> None:
+        for quota, more in _differences(old, new).items():
+            self._used[quota] += more
+            if not self._used[quota]:
+                del self._used[quota]
+            for wake in self._waiting.pop(quota, ()) if more < 0 else ():
+                wake()
+
+    def forget(self, when_free: Callable[[], None]) -> None:
+        """Whoever waited with this callback is gone."""
+        for quota, waiting in list(self._waiting.items()):
+            waiting.pop(when_free, None)
+            if not waiting:
+                del self._waiting[quota]
+
+
+def _differences(old: Usage, new: Usage) -> dict[tuple[str, str], int]:
+    differences = new.amounts()
+    for quota, amount in old.amounts().items():
+        differences[quota] = differences.get(quota, 0) - amount
+    return differences

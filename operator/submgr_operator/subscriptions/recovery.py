@@ -1,124 +1,190 @@
-"""Rebuilding a resource's holdings from its claim and status."""
+"""Rebuilding a resource's allocation from its claim and its status.
 
+Users can write the claim, but only the operator writes status. So a claim is believed as far as status bears it out.
+Beyond that it can get only what the spec could have got anyway: an id for each item, within the quotas.
+"""
+
+import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
+from enum import IntEnum, auto
 from typing import NamedTuple
+
+from pydantic import ValidationError
 
 from submgr_core.e2ap import Cause, RefusedAction
 from submgr_core.subscriptions.engine import Record
 from submgr_core.subscriptions.model import Failure, Link, MemberSpec, OnNode, Reason, Running, Stage, is_policy
 from submgr_core.subscriptions.routing import NO_GROUP_ROUTES
 from submgr_operator.kube.api import Json
-from submgr_operator.subscriptions import annotations
-from submgr_operator.subscriptions.annotations import Claim, Entry
+from submgr_operator.resources.e2_subscription import MAX_ITEMS, ItemStatus
+from submgr_operator.subscriptions.allocation import Allocation, Slot, may_keep_id
+from submgr_operator.subscriptions.annotations import Claim, Digest, Entry, InstanceId, ItemId, Revision, number_in
 from submgr_operator.subscriptions.desired import Desired
-from submgr_operator.subscriptions.holdings import Holdings, Slot
+from submgr_operator.subscriptions.quotas import Quotas, Usage
 from submgr_operator.subscriptions.store import Stored
 
 
-class Found(NamedTuple):
-    """One stored claim on one id. Where two conflict, the first to be taken up wins."""
+class _Reported(ItemStatus):
+    """An item's status, with the checks that the CRD does not make."""
 
-    holdings: Holdings
+    id: ItemId
+    instance_id: InstanceId | None = None
+    digest: Digest | None = None
+    revision: Revision
+
+    @property
+    def answered(self) -> bool:
+        return not self.reason or bool(self.final)
+
+
+_UNREPORTED = _Reported(id=0, state="Pending", revision=0)
+
+
+class Evidence(IntEnum):
+    """What speaks for a claim on an id. Where two claims conflict, the earlier in this list wins."""
+
+    ESTABLISHED = auto()
+    """Status shows that the node runs it."""
+    REPORTED = auto()
+    """Status shows the id, and the spec is the one that status is about."""
+    REPORTED_EARLIER = auto()
+    CLAIMED = auto()
+    """Only the claim names the id, as after a kill during the set-up or the restore of a backup."""
+    REPORTED_LEAVING = auto()
+    CLAIMED_LEAVING = auto()
+
+
+class Found(NamedTuple):
+    """One stored claim on one id."""
+
+    evidence: Evidence
+    allocation: Allocation
     item: int | None
     record: Record
 
-    @property
-    def rank(self) -> tuple[bool, bool]:
-        """Established ones come first, and those that are being given up last."""
-        return self.item is None, not isinstance(self.record.on_node, Running)
+    def take_up(self, removals: Quotas | None) -> None:
+        """Ids that are to be removed on the claim's word alone count against `removals`. Without that they are
+        ignored, which is right for a claim that no leader can have acted on."""
+        allocation, evidence, record = self.allocation, self.evidence, self.record
+        if self.item is not None:
+            slot, usage = allocation.slots.pop(self.item), allocation.usage._replace(items=allocation.usage.items + 1)
+            if evidence < Evidence.CLAIMED or not allocation.quotas.refusal(allocation.usage, usage):
+                # If the id has another meaning by now, the item is left without a slot and claims a new id.
+                if member := allocation.engine.restore(record, allocation.changed):
+                    allocation.slots[self.item] = replace(slot, member=member, no_id=None)
+                    allocation.charge(usage)
+                return
+            evidence, record = Evidence.CLAIMED_LEAVING, replace(record, spec=None)
+        if evidence is Evidence.CLAIMED_LEAVING:
+            nothing, one = Usage(allocation.usage.namespace), allocation.usage._replace(items=1, size=0)
+            if removals is None or removals.refusal(nothing, one):
+                return
+            removals.change(nothing, one)
+        if member := allocation.engine.restore(record, allocation.changed):
+            allocation.leaving.append(member)
 
-    def take_up(self) -> None:
-        member = self.holdings.engine.restore(self.record, self.holdings.changed)
-        if self.item is None:
-            self.holdings.leaving += [member] if member else []
-        elif member:
-            self.holdings.slots[self.item].member, self.holdings.slots[self.item].no_id = member, None
-        else:
-            del self.holdings.slots[self.item]  # the item claims another id
 
-
-def read(holdings: Holdings, stored: Stored, status: Json, desired: Desired | None, wanted: bool) -> Iterator[Found]:
-    """Fill in the holdings, except for their members. Unless the resource is `wanted`, all its ids are given up."""
-    recorded = {item["id"]: item for item in status.get("items", ())}
-    claim = annotations.load(Claim, stored.claim, stored.key)
-    if claim is None or claim.revision < max((item["revision"] for item in recorded.values()), default=0):
-        claim = _implied(recorded, desired)
-    holdings.claim = claim
+def read(
+    allocation: Allocation, stored: Stored, claim: Claim | None, desired: Desired | None, wanted: bool
+) -> Iterator[Found]:
+    """Fill in the allocation, except for its members. Unless the resource is `wanted`, all its ids are given up."""
+    status, links = stored.status, allocation.engine.links
+    reported = {item.id: item for item in _reported(status)}
+    if claim is None or any(item.revision > claim.revision for item in reported.values()):
+        claim = _implied(reported, desired)
+    allocation.claim, generation = claim, status.get("observedGeneration", 0)
     items = {item.id: item for item in desired.items} if desired else {}
-    links = holdings.engine.links
-    link = Link(up=True, drops=links.link(stored.node).drops)
+    drops = links.link(stored.node).drops
     grouped = all(warning["reason"] != NO_GROUP_ROUTES for warning in status.get("warnings", ()))
+    # Doubt about a mistyped node name could never be settled. But an emptied Redis knows no node at all.
+    unknown = links.never_heard_of(stored.node)
+    kept = set()
     for entry in claim.entries if wanted else ():
-        seen = recorded.get(entry.item, {"revision": -1})
-        current = seen["revision"] == entry.revision
-        slot = Slot(entry, no_id=_failure(seen) if current else None, generation=status.get("observedGeneration", 0))
-        slot.link = replace(link, connected_at=stamp_of(seen.get("connection", "")))
-        if entry.id:
-            spec = MemberSpec(entry.digest, endpoint=claim.endpoint, once=holdings.once)
-            if desired and entry.item in items and items[entry.item].digest == entry.digest:
-                spec = replace(holdings.member_spec(desired, items[entry.item]), endpoint=claim.endpoint)
-            about_this_id = seen.get("instanceId") == entry.id and seen["revision"] >= entry.since
-            state = seen["state"] if about_this_id else "Pending"
-            at_rest = current and (state == "Failed" or (state == "Active" and (slot.no_id or "reason" not in seen)))
-            # Doubt about a mistyped node name could never be settled. An emptied Redis knows no node at all.
-            unsent = links.never_heard_of(stored.node) and (links.nodes or seen.get("reason") == Stage.NODE)
-            record = Record(
-                entry.id,
-                stored.node,
-                stored.function,
-                spec,
-                on_node=OnNode.NOTHING if unsent and state == "Pending" else _on_node(seen, state, current),
-                connected_at=slot.link.connected_at,
-                routes_settled=bool(at_rest) or not claim.routed,
-                grouped=grouped,
-                failure=slot.no_id,
-                pending=state != "Active" or (holdings.once and not (current and _answered(seen))),
-            )
-            yield Found(holdings, entry.item, record)
-        holdings.slots[entry.item] = slot
-    for instance_id in sorted({*claim.leaving, *(entry.id for entry in claim.entries if not wanted)} - {0}):
-        record = Record(instance_id, stored.node, stored.function, spec=None, routes_settled=not claim.routed)
-        yield Found(holdings, None, record)
+        seen, item = reported.get(entry.item, _UNREPORTED), items.get(entry.item)
+        current = seen.revision == entry.revision
+        in_status = (
+            seen.instance_id == entry.id
+            and seen.revision >= entry.since
+            and may_keep_id(seen.digest or entry.digest, entry.digest)
+        )
+        in_spec = item is not None and may_keep_id(item.digest, entry.digest)
+        if entry.id and not (in_status or in_spec):
+            continue
+        link = Link(up=True, connected_at=number_in(seen.connection), drops=drops)
+        slot = allocation.slots[entry.item] = Slot(entry, None, _failure(seen) if current else None, generation, link)
+        if not entry.id:
+            continue
+        spec = MemberSpec(entry.digest, once=allocation.once)
+        if desired and item and item.digest == entry.digest:
+            spec = allocation.member_spec(desired, item)
+        state = seen.state if in_status else "Pending"
+        at_rest = current and (state == "Failed" or (state == "Active" and (slot.no_id or not seen.reason)))
+        unsent = unknown and state == "Pending" and (links.nodes or seen.reason == Stage.NODE)
+        record = Record(
+            entry.id,
+            stored.node,
+            stored.function,
+            replace(spec, endpoint=claim.endpoint),
+            on_node=OnNode.NOTHING if unsent else _on_node(seen, state, current),
+            connected_at=link.connected_at,
+            routes_settled=bool(at_rest) or not claim.routed,
+            grouped=grouped,
+            failure=slot.no_id,
+            pending=state != "Active" or (allocation.once and not (current and seen.answered)),
+        )
+        if state == "Active":
+            evidence = Evidence.ESTABLISHED
+        elif in_status:
+            evidence = Evidence.REPORTED if in_spec and generation == stored.generation else Evidence.REPORTED_EARLIER
+        else:
+            evidence = Evidence.CLAIMED
+        kept.add(entry.id)
+        yield Found(evidence, allocation, entry.item, record)
+    ids_in_status = {seen.instance_id for seen in reported.values()}
+    unsent = unknown and links.nodes and all(seen.state == "Pending" for seen in reported.values())
+    for instance_id in sorted(claim.ids - kept):
+        on_node = OnNode.NOTHING if unsent else OnNode.DOUBT
+        record = Record(instance_id, stored.node, stored.function, None, on_node, routes_settled=not claim.routed)
+        evidence = Evidence.REPORTED_LEAVING if instance_id in ids_in_status else Evidence.CLAIMED_LEAVING
+        yield Found(evidence, allocation, None, record)
 
 
-def stamp_of(connection: str) -> int:
-    return int(connection) if connection.isdecimal() and len(connection) <= 20 else 0
+def _reported(status: Json) -> Iterator[_Reported]:
+    """An item whose status is damaged counts as one that has none."""
+    for item in status.get("items", ())[:MAX_ITEMS]:
+        with contextlib.suppress(ValidationError):
+            yield _Reported.model_validate(item)
 
 
-def _implied(recorded: dict[int, Json], desired: Desired | None) -> Claim:
-    """For a resource whose claim was lost or set back, as `kubectl replace` does: what status says it holds."""
-    revision = max((item["revision"] for item in recorded.values()), default=0)
+def _implied(reported: dict[int, _Reported], desired: Desired | None) -> Claim:
+    """What status says that a resource holds. This stands in for a claim that is damaged, lost or set back, as
+    `kubectl replace` does."""
     digests = {item.id: item.digest for item in desired.items} if desired else {}
     entries = tuple(
-        Entry(item, seen.get("instanceId", 0), digest, seen["revision"], seen["revision"])
-        for item, seen in recorded.items()
-        if (digest := seen.get("digest") or digests.get(item))
+        Entry(item, seen.instance_id or 0, digest, seen.revision, seen.revision)
+        for item, seen in reported.items()
+        if (digest := seen.digest or digests.get(item))
     )
-    leaving = {seen.get("instanceId", 0) for seen in recorded.values()} - {entry.id for entry in entries}
-    return Claim(revision, entries, tuple(leaving), desired.endpoint if desired else "", routed=bool(recorded))
+    leaving = {seen.instance_id or 0 for seen in reported.values()} - {entry.id for entry in entries}
+    revision = max((seen.revision for seen in reported.values()), default=0)
+    return Claim(revision, entries, tuple(leaving), desired.endpoint if desired else "", routed=bool(reported))
 
 
-def _on_node(seen: Json, state: str, current: bool) -> Running | OnNode:
+def _on_node(seen: _Reported, state: str, current: bool) -> Running | OnNode:
     if state != "Active":
         return OnNode.NOTHING if state == "Failed" and current else OnNode.DOUBT
-    digest = seen.get("digest", "")
-    refused = tuple(RefusedAction(action["id"], _cause(action["cause"])) for action in seen.get("refused", ()))
+    digest = seen.digest or ""
+    refused = tuple(RefusedAction(action.id, _cause(action.cause)) for action in seen.refused or ())
     # An update of a policy may have gone out since, or be under way.
-    unsure = is_policy(digest) and not (current and _answered(seen))
-    return Running(
-        "" if unsure else digest, tuple(seen.get("admitted", ())), refused, seen.get("answeredRanFunctionId")
-    )
+    unsure = is_policy(digest) and not (current and seen.answered)
+    return Running("" if unsure else digest, tuple(seen.admitted or ()), refused, seen.answered_ran_function_id)
 
 
-def _answered(seen: Json) -> bool:
-    return "reason" not in seen or bool(seen.get("final"))
-
-
-def _failure(seen: Json) -> Failure | None:
-    if not seen.get("final") or seen.get("reason") not in set(Reason):
+def _failure(seen: _Reported) -> Failure | None:
+    if not (seen.final and seen.reason and seen.reason in set(Reason)):
         return None
-    return Failure(Reason(seen["reason"]), seen.get("message", ""), _cause(seen["cause"]) if "cause" in seen else None)
+    return Failure(Reason(seen.reason), seen.message or "", _cause(seen.cause) if seen.cause else None)
 
 
 def _cause(text: str) -> Cause:

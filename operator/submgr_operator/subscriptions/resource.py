@@ -1,55 +1,80 @@
-"""Reconciling one E2Subscription. Each pass: claim what the spec needs, let go of the rest, report."""
+"""Reconciling one E2Subscription: gathering the facts for `lifecycle.next_step`, and taking the steps that it names."""
 
 import asyncio
+import contextlib
 import logging
-from collections.abc import Collection
+from collections.abc import AsyncIterator, Callable, Collection
+from functools import partial
 
 from submgr_core.subscriptions import planner
-from submgr_core.subscriptions.model import NODE_LOST, Failure, Link, Member, Stage
-from submgr_core.work import now
+from submgr_core.subscriptions.model import NODE_LOST, Failure, Link, Member, Reason, Stage
+from submgr_core.work import TryAgain, now
 from submgr_operator.kube.api import ApiError, Json, Key
 from submgr_operator.kube.conditions import Health, Verdict
-from submgr_operator.subscriptions import annotations, recovery, status
-from submgr_operator.subscriptions.annotations import CLAIM, FINALIZER, REQUEST, Claim, Request
+from submgr_operator.subscriptions import recovery, status
+from submgr_operator.subscriptions.allocation import Allocation, Goal, Plan
+from submgr_operator.subscriptions.annotations import CLAIM, CLAIMS, FINALIZER, REQUEST
 from submgr_operator.subscriptions.context import Context
 from submgr_operator.subscriptions.desired import Desired, InvalidSpec
-from submgr_operator.subscriptions.holdings import Holdings, Plan
-from submgr_operator.subscriptions.outbox import Notice, Outbox
-from submgr_operator.subscriptions.store import Stored
+from submgr_operator.subscriptions.interface import Amend, Notice, Origin, OverQuota, Snapshot
+from submgr_operator.subscriptions.lifecycle import Facts, Phase, Presence, Removal, Step, next_step
+from submgr_operator.subscriptions.outbox import Outbox
+from submgr_operator.subscriptions.quotas import Usage
+from submgr_operator.subscriptions.store import URGENT_SECONDS, Stored, is_lasting, size_of
 from submgr_operator.subscriptions.writer import Pace, StatusWriter
 
 log = logging.getLogger(__name__)
 
-UNDO_SECONDS = 10.0
+REMOVAL_SECONDS = 10.0
 """How long a removal may wait for its turn before a tombstone takes it over."""
+_STALLED_SECONDS = 10.0
+"""How long to wait after a fault that is unlikely to pass."""
 _DELETING = Verdict(Health.RECONCILING, "Deleting", "removing the subscription from the node and the routes")
+
+Poke = Callable[["Resource"], None]
 
 
 class Resource:
-    def __init__(self, context: Context, key: Key, node: str, function: int, request: Request | None) -> None:
+    """`reconcile` and `deliver` have the methods of those names called soon."""
+
+    def __init__(
+        self,
+        context: Context,
+        key: Key,
+        uid: str,
+        node: str,
+        function: int,
+        origin: Origin | None,
+        reconcile: Poke,
+        deliver: Poke,
+    ) -> None:
         self.key = key
-        self.uid = ""
-        self.request = request
+        self.uid = uid
+        """This is empty until `create` has stored the resource."""
+        self.phase = Phase.NEW
+        self.origin = origin
         self.desired: Desired | None = None
         """The last valid spec."""
-        self.holdings = Holdings(context.engine, context.quotas, key[0], node, function, bool(request), self.changed)
-        self.outbox = Outbox()
-        self.lock = asyncio.Lock()
-        self.doomed = False
-        """It is being deleted, or is about to be."""
-        self.replied = False
-        """Those who asked over RMR for the deletion have had their answer."""
-        self.gone = False
+        self.allocation = Allocation(
+            context.engine, context.quotas, Usage(key[0]), node, function, bool(origin), self.changed
+        )
+        self.outbox = Outbox({})
         self.writer = StatusWriter(context)
         self._context = context
+        self._reconcile = reconcile
+        self._deliver = deliver
+        self._lock = asyncio.Lock()
         self._generation = 0
-        self._invalid: Verdict | None = None
-        self._survives = True
-        self._lost = False
+        """The generation of the spec that was last read."""
+        self._spec_problem: Verdict | None = None
+        """Why that spec is not acted on. What the resource holds stays as it is meanwhile."""
+        self._claim_text = ""
+        """What the claim annotation must be. It is empty while there is nothing to claim."""
         self._link: Link | None = None
-        self._claimed = 0
-        self._unsure = ""
-        self._undoing_since: float | None = None
+        """The node's connection that the resource was last on."""
+        self._failed_version = ""
+        """The version to which a write last failed. It may have happened all the same."""
+        self._removal_deadline: float | None = None
 
     def __str__(self) -> str:
         return "/".join(self.key)
@@ -60,272 +85,392 @@ class Resource:
         return stored if stored and stored.uid == self.uid else None
 
     @property
+    def deleting(self) -> bool:
+        """It is being deleted, or is about to be."""
+        return self.phase > Phase.SERVING or (bool(self.uid) and self._presence() is not Presence.PRESENT)
+
+    @property
     def at_rest(self) -> bool:
-        members = list(self.holdings.members())
-        return bool(members) and not self.doomed and not any(member.pending for member in members)
+        members = list(self.allocation.members())
+        return bool(members) and self.phase is Phase.SERVING and not any(member.pending for member in members)
+
+    def snapshot(self) -> Snapshot:
+        held, stored = self.allocation, self.stored
+        ids = tuple(entry.id for entry in held.claim.entries if entry.id)
+        members = {item: slot.member for item, slot in held.slots.items() if slot.member}
+        created = stored.created if stored else ""
+        return Snapshot(
+            self.key,
+            self.uid,
+            created,
+            held.node,
+            held.function,
+            self.origin,
+            self.desired,
+            ids,
+            members,
+            self.deleting,
+        )
 
     def changed(self) -> None:
-        self._context.reconcile(self)
-
-    def read(self, stored: Stored, wanted: bool) -> list[recovery.Found]:
-        """Begin from a stored resource. Take up the claims that this returns, then call `resume`."""
-        recorded, self.uid = stored.status, stored.uid
-        self.doomed = stored.deleting or not wanted or bool(self.request and self.request.deleters)
-        self._read_spec(stored)
-        self.outbox = Outbox(recorded.get("items", ()) if wanted else ())
-        return list(recovery.read(self.holdings, stored, recorded, self.desired, wanted and not stored.deleting))
-
-    def resume(self) -> None:
-        self.holdings.count(self.desired.xapp if self.desired else "")
-        self._line_up()
-        self._hold_routes()
-        connections = [one.recorded_on for one in self.holdings.members() if one.recorded_on is not None]
-        if self.request:
-            connections.append(recovery.stamp_of(self.request.connection))
-        if connections:
-            self._link = Link(
-                up=True, connected_at=connections[0], drops=self._context.engine.links.link(self.holdings.node).drops
-            )
-        if not self.holdings.slots:
-            self.writer.asked_at = now()
-        self.on_link()
+        self._reconcile(self)
 
     def on_link(self) -> None:
-        link = self._context.engine.links.link(self.holdings.node)
-        if self._link and link.ends(self._link) and not self._survives and not self.doomed:
-            self.doomed = self._lost = True
-            self.holdings.lose(NODE_LOST)
-        if link.up and (link.connected_at or not self._link or link.ends(self._link)):
+        link = self._current_link()
+        ended = self._link is not None and link.ends(self._link)
+        if ended and self.phase is Phase.SERVING and self.desired and not self.desired.outlives_connection:
+            self._enter(Phase.NODE_LOST)
+        if link.up and (link.connected_at or ended or not self._link):
             self._link = link
         elif link.down:
             self._link = None
         self.changed()
 
-    async def create(self, obj: Json, desired: Desired) -> None:
-        """The create is also the claim."""
-        started = self.writer.asked_at = now()
-        self._survives = obj["spec"].get("onNodeLoss") != "Delete"
-        self.on_link()
-        plan = self.holdings.plan(desired, generation=1)
-        obj["metadata"]["finalizers"] = [FINALIZER]
-        obj["metadata"]["annotations"] = self._notes(plan.claim, self.request)
-        stored = await self._context.store.create(obj)
-        self._context.observe("claim", now() - started)
-        self.uid, self.desired, self._generation = stored.uid, desired, 1
-        self._commit(plan, desired)
+    # What the facades ask for, by way of the controller.
 
-    async def resubmit(
-        self, stored: Stored, spec: Json, desired: Desired, request: Request, asked: Collection[int]
-    ) -> None:
-        """Store a further request of the xApp for this resource. `spec` is a merge patch."""
-        plan = self.holdings.plan(desired, stored.generation, asked)
-        patch = {"metadata": {"annotations": self._notes(plan.claim, request)}, "spec": spec}
-        self.outbox.paused = True  # an outcome that is still to go out answers this request too, so it must follow it
-        try:
-            await self._patch(stored, patch, urgent=True)
-        finally:
-            self.outbox.paused = False
-        self.request, self.desired = request, desired
-        self._commit(plan, desired)
+    async def create(self, obj: Json, desired: Desired, gap: float) -> None:
+        """The resource is created with its finalizer and claim, which saves a write."""
+        async with self._lock:
+            try:
+                started = self.writer.asked_at = now()
+                self.phase, self.desired, self._generation = Phase.SERVING, desired, 1
+                self._check_quotas(obj["spec"], len(desired.items) if self.origin else 0)
+                self.on_link()
+                plan = self._plan(desired, 1)
+                obj["metadata"] |= {"finalizers": [FINALIZER], "annotations": self._annotations(plan, self.origin)}
+                self.uid = (await self._context.store.create(obj)).uid
+            except BaseException:
+                self._enter(Phase.VANISHED)
+                raise
+            self._context.observe("claim", now() - started)
+            self._commit(plan)
+            self.outbox.not_before = now() + gap
+
+    async def resubmit(self, amend: Amend, gap: float) -> bool:
+        async with self._urgently():
+            while not self.deleting and (stored := self.stored):
+                if self.phase is Phase.NEW:
+                    raise ApiError(503, "the subscription's resource has only just been restored; try again")
+                # An outcome that is still to go out answers this request too, so it must not overtake the reply.
+                self.outbox.paused = True
+                try:
+                    if stored.version == self._failed_version:
+                        await self._refresh()
+                        continue
+                    await self._amend(await self._context.store.whole(stored), amend)
+                    return True
+                except ApiError as error:
+                    self._failed_version = stored.version
+                    if error.status != 409:
+                        raise
+                finally:
+                    self.outbox.paused, self.outbox.not_before = False, now() + gap
+                    self.changed()
+            return False
+
+    async def withdraw(self, urgent: bool) -> None:
+        if (stored := self.stored) and not stored.deleting:
+            await self._context.store.delete(stored, urgent)
+            self.outbox.cancel()
+            self._enter(Phase.WITHDRAWN)
+
+    async def withdraw_and_confirm(self, amend: Callable[[Snapshot], Origin]) -> bool:
+        async with self._lock:
+            if self.phase > Phase.CONFIRMING:
+                return False
+            self.origin = amend(self.snapshot())
+            self._enter(Phase.WITHDRAWN)
+            return True
+
+    # The passes.
 
     async def reconcile(self) -> float | None:
         """One pass. Returns the seconds after which another is due even if nothing changes."""
-        async with self.lock:
-            stored = self.stored
-            if self.gone:
-                return None
-            if stored is None or (stored.deleting and FINALIZER not in stored.finalizers):
-                await self._abandon()
-                return None
-            self._read_spec(stored)
-            if stored.deleting:
-                return await self._finalize(stored)
-            stored = await self._claim(stored)
-            undo_by = await self._bury_stragglers()
-            views = self._collect_outcomes()
-            if self._due_for_deletion(views):
-                await self._context.store.delete(stored)
-                if self.stored is not stored:
-                    self.changed()
-                return None
-            report_by = await self._report(stored, views, self._invalid)
-            return min((at for at in (undo_by, report_by) if at is not None), default=None)
+        async with self._lock:
+            try:
+                return await self._take_steps()
+            except Exception as error:
+                if not (stored := self.stored):
+                    raise
+                self._failed_version = stored.version
+                if isinstance(error, TryAgain) and not is_lasting(error):
+                    raise
+                await self.writer.stall(stored, error)
+                return _STALLED_SECONDS
 
     async def deliver(self) -> float | None:
-        notifier = self._context.notifier
-        return await self.outbox.deliver(
-            lambda notice, first: notifier.outcome(self, notice, first), self._context.settings(), self.changed
+        notifier, settings = self._context.notifier, self._context.settings()
+        return await self.outbox.deliver(lambda *news: notifier.outcome(self.snapshot(), *news), settings, self.changed)
+
+    async def _take_steps(self) -> float | None:
+        taken: set[Step] = set()
+        report_in = None
+        while Step.REPORT not in taken:
+            views = [status.view(self.allocation, slot) for slot in self.allocation.slots.values()]
+            self._offer_outcomes(views)
+            stored, step = self.stored, next_step(self.phase, self._facts(views), taken)
+            if step is None:
+                break
+            if isinstance(step, Phase):
+                self._enter(step)
+                continue
+            taken.add(step)
+            if step is Step.WRITE_TOMBSTONES:
+                await self._write_tombstones()
+                continue
+            assert stored, "no other step is due for a resource that is absent"
+            match step:
+                case Step.REFRESH:
+                    await self._refresh()
+                case Step.READ_SPEC:
+                    await self.read_spec(stored)
+                case Step.RECOVER:
+                    for found in sorted(self.read_claim(stored), key=lambda found: found.evidence):
+                        found.take_up(None)
+                    self.resume(stored)
+                case Step.CLAIM:
+                    await self._claim(stored)
+                case Step.CONFIRM:
+                    await self._context.notifier.withdrawn(self.snapshot())
+                    self._enter(Phase.DELETING)
+                case Step.DELETE:
+                    await self._context.store.delete(stored)
+                case Step.REMOVE_FINALIZER:
+                    await self._context.store.remove_finalizer(stored)
+                    self._enter(Phase.GONE)
+                case Step.REPORT:
+                    report_in = await self._report(stored, views)
+        waits = (report_in, self._removal_deadline and self._removal_deadline - now())
+        return min((wait for wait in waits if wait and wait > 0), default=None)
+
+    def _facts(self, views: list[status.View]) -> Facts:
+        stored, removing = self.stored, self.allocation.being_removed()
+        self._removal_deadline = (self._removal_deadline or now() + REMOVAL_SECONDS) if removing else None
+        removal = Removal.STUCK if any(map(self._stuck, removing)) else Removal.UNDER_WAY if removing else Removal.DONE
+        if stored is None:
+            return Facts(Presence.ABSENT, removal=removal)
+        subs = (member.subscription for member in removing)
+        return Facts(
+            presence=self._presence(),
+            cache_in_doubt=stored.version == self._failed_version,
+            spec_unread=stored.generation != self._generation,
+            over_quota=self._spec_problem is not None and self._spec_problem.reason == Reason.QUOTA,
+            claim_outdated=not (self.allocation.settled(stored.generation, self._current_link()) and self._annotated()),
+            removal=removal,
+            transactional=self._transactional,
+            all_failed=bool(views) and all(one.final and one.state != "Active" for one in views),
+            outcome_due=self.origin is not None and self.outbox.untried(),
+            node_done=self._overdue() or all(planner.node_released(sub) or not sub.busy for sub in subs),
         )
 
-    def _read_spec(self, stored: Stored) -> None:
-        if stored.generation != self._generation:
-            self._generation, self._survives = stored.generation, stored.survives
-            try:
-                self.desired, self._invalid = Desired.parse(stored.spec), None
-            except InvalidSpec as error:  # what the resource holds stays as it is
-                self._invalid = Verdict(Health.STALLED, "InvalidSpec", str(error))
-
-    async def _claim(self, stored: Stored) -> Stored:
-        """Write ahead: the engine hears of an id only once the finalizer and the claim on it are stored."""
-        if self._claimed == self._basis(stored) and self.holdings.steady and not self._unsure:
-            return stored
-        desired = None if self._invalid or (self.doomed and not self.holdings.slots) else self.desired
-        plan = self.holdings.plan(desired, stored.generation) if desired and (self.request or not self.doomed) else None
-        claim = plan.claim if plan else self.holdings.claim
-        notes = self._notes(claim, self.request)
-        in_place = (stored.claim, stored.request if self.request else None) == (notes[CLAIM], notes.get(REQUEST))
-        if claim.entries and not (in_place and FINALIZER in stored.finalizers and self._unsure != stored.version):
-            started, finalizers = now(), list(dict.fromkeys([*stored.finalizers, FINALIZER]))
-            patch = {"metadata": {"annotations": notes, "finalizers": finalizers}}
-            await self._patch(stored, patch)
-            self._context.observe("claim", now() - started)
-        else:
-            self._claimed = self._basis(stored)
-        if plan and desired:
-            self._commit(plan, desired)
-        latest = self.stored
-        # Status must be about the spec that was claimed for; against a newer one its write fails, as it should.
-        return latest if latest and latest.generation == stored.generation else stored
-
-    def _notes(self, claim: Claim, request: Request | None) -> dict[str, str]:
-        return {name: annotations.dump(one, self.key) for name, one in ((CLAIM, claim), (REQUEST, request)) if one}
-
-    def _basis(self, stored: Stored) -> int:
-        """Changes with all that a claim depends on, apart from the holdings."""
-        return hash((stored.generation, stored.claim, stored.request, stored.finalizers, self.request, self._link))
-
-    def _commit(self, plan: Plan, desired: Desired) -> None:
-        self.holdings.commit(plan, desired)
-        self._line_up()
-        self._hold_routes()
-        if self._lost:  # perhaps while the claim was being written
-            self.holdings.lose(NODE_LOST)
-
-    async def _bury_stragglers(self) -> float | None:
-        """Hand each removal that has been tried in vain, or has waited too long, to a tombstone."""
-        stragglers = self.holdings.given_up()
-        if not stragglers:
-            self._undoing_since = None
-            return None
-        self._undoing_since = self._undoing_since or now()
-        left = self._undoing_since + UNDO_SECONDS - now()
-        for member in stragglers:
-            if member.recorded_on is None and not member.holds_route and (left <= 0 or not member.subscription.busy):
-                await self._bury(member)
-                self.changed()
-        return left if left > 0 else None
-
-    async def _bury(self, member: Member) -> None:
-        if not self._context.engine.released(member):
-            await self._context.tombstones.bury(member, self.holdings.claim.routed)
-            self.holdings.buried.append(member)
-
-    def _line_up(self) -> None:
-        if self.desired and (self.desired.notify or self._over_rmr):
-            self.outbox.line_up({item: slot.entry.revision for item, slot in self.holdings.slots.items()})
-        else:
+    def _enter(self, phase: Phase) -> None:
+        if phase <= self.phase:
+            return
+        # Only a request that ends with the loss of its node leaves the xApp anything to hear about.
+        if (self.phase <= Phase.SERVING and not (phase is Phase.NODE_LOST and self.origin)) or phase is Phase.VANISHED:
             self.outbox.cancel()
+        self.phase = phase
+        if phase is Phase.NODE_LOST:
+            self._context.origins.node_lost(self.snapshot())
+            self.allocation.fail_all(NODE_LOST)
+        if phase >= Phase.CONFIRMING:
+            self.allocation.leave_all()
+        if phase >= Phase.DELETING:
+            self.allocation.release_routes()
+        if phase is Phase.GONE:
+            self.allocation.drop_all()
+            log.info("deleted", extra={"resource": str(self), "node": self.allocation.node})
+        self.changed()
 
-    def _collect_outcomes(self) -> list[status.View]:
-        views = [status.view(self.holdings, slot) for slot in self.holdings.slots.values()]
-        if self.desired and not self.outbox.off:
-            event_ids = {item.id: item.event_id for item in self.desired.items}
-            for one in views:
-                entry, outcome = one.slot.entry, one.progress
-                # A failure that is being retried is no outcome of a request, and no news after a first outcome.
-                passing = isinstance(outcome, Failure) and not one.final
-                if not isinstance(outcome, Stage) and not (passing and (self.request or self.outbox.has(entry.item))):
-                    notice = Notice(event_ids.get(entry.item, entry.item), entry.id, outcome)
-                    self.outbox.offer(entry.item, entry.revision, notice, replace=not self.request)
-            if self.outbox.head():
-                self._context.deliver(self)
-        return views
+    # The steps.
 
-    def _due_for_deletion(self, views: list[status.View]) -> bool:
-        spent = self._over_rmr and all(one.final and one.state != "Active" for one in views)
-        self.doomed |= spent
-        withdrawn = not self.request or self.request.deleters
-        return self.doomed and bool(withdrawn or not self.outbox.untried())
+    async def _refresh(self) -> None:
+        await self._context.store.refresh(self.key)
+        self._failed_version = ""
 
-    async def _report(self, stored: Stored, views: list[status.View], override: Verdict | None) -> float | None:
-        def build(previous: Json) -> Json:
-            return status.build(self.holdings, views, self.outbox, self.desired, override, stored.generation, previous)
+    async def read_spec(self, stored: Stored) -> None:
+        """The quotas are asked first, so that a large spec for which there is no room is never held in memory."""
+        old = self.allocation.usage
+        new = Usage(old.namespace, stored.host, old.items or int(stored.trimmed), stored.size)
+        refusal = self._context.quotas.refusal(old, new, self.changed)
+        if refusal and not (self.phase is Phase.NEW and status.was_admitted(stored)):
+            self._spec_problem = Verdict(Health.RECONCILING, Reason.QUOTA, refusal)
+        else:
+            self.allocation.charge(new)
+            try:
+                self.desired, self._spec_problem = Desired.parse((await self._context.store.whole(stored)).spec), None
+            except InvalidSpec as error:
+                self._spec_problem = Verdict(Health.STALLED, "InvalidSpec", str(error))
+                self.allocation.charge(old)
+            except ApiError:
+                self.allocation.charge(old)
+                raise
+        self._generation = stored.generation
 
-        # The engine's delete, or a reply that must come while the route exists, waits for a failure to be stored.
+    def read_claim(self, stored: Stored) -> list[recovery.Found]:
+        """Take up what this returns, and then call `resume`."""
+        claim = CLAIMS.load(stored.claim, stored.key)
+        for name, text, value in ((CLAIM, stored.claim, claim), (REQUEST, stored.request, self.origin)):
+            if text and not value:
+                why = "it is damaged, or the operator did not write it for this resource"
+                self._context.store.warn(stored, "AnnotationIgnored", f"the annotation {name} is ignored: {why}")
+        wanted = self._presence() is Presence.PRESENT and not self._context.origins.refused(self.key)
+        self.outbox = Outbox(stored.status if wanted else {})
+        self.allocation.count()
+        return list(recovery.read(self.allocation, stored, claim, self.desired, wanted))
+
+    def resume(self, stored: Stored) -> None:
+        self.phase = max(self.phase, Phase.SERVING)
+        self._after_claim(stored.generation)
+        connections = [one.recorded_on for one in self.allocation.members() if one.recorded_on is not None]
+        connections += [self.origin.connected_at] if self.origin else []
+        if connections:
+            self._link = Link(up=True, connected_at=connections[0], drops=self._current_link().drops)
+        if not self.allocation.slots:
+            self.writer.asked_at = now()
+        if self._context.origins.refused(self.key) or (self.origin and self.origin.withdrawn):
+            self._enter(Phase.WITHDRAWN)
+        if not self.deleting:
+            self.on_link()
+
+    async def _claim(self, stored: Stored) -> None:
+        desired = None if self._spec_problem or self.phase is Phase.WITHDRAWN else self.desired
+        plan = self._plan(desired, stored.generation) if desired else None
+        annotations = self._annotations(plan, self.origin)
+        if not self._annotated(annotations[CLAIM] if plan else ""):
+            started = now()
+            await self._context.store.claim(stored, annotations)
+            self._context.observe("claim", now() - started)
+        if plan:
+            self._commit(plan)
+
+    async def _amend(self, stored: Stored, amend: Amend) -> None:
+        answered = [item for item in self.allocation.slots if not self.outbox.queued(item)]
+        if change := amend(self.snapshot(), stored.spec, answered):
+            self._check_quotas(change.spec, len(change.desired.items) - len(stored.spec["items"]))
+            plan = self._plan(change.desired, stored.generation, change.asked)
+            annotations = self._annotations(plan, change.origin)
+            await self._context.store.claim(stored, annotations, change.spec)
+            self.origin, self.desired = change.origin, change.desired
+            self._commit(plan)
+
+    async def _write_tombstones(self) -> None:
+        for member in self.allocation.being_removed():
+            if self._stuck(member) and not self._context.engine.released(member):
+                await self._context.tombstones.bury(member, self.allocation.claim.routed)
+                self.allocation.tombstoned.append(member)
+        self.changed()
+
+    async def _report(self, stored: Stored, views: list[status.View]) -> float | None:
+        override = _DELETING if self.phase >= Phase.CONFIRMING else self._spec_problem
+        # The engine's delete waits until a failure is stored, and so does the reply to a transactional request.
         failed = (one.slot.member for one in views if one.final and one.slot.member)
         head = self.outbox.head()
-        if any(member.recorded_on is not None or self._over_rmr for member in failed) or (override and self._invalid):
+        if override is _DELETING:
+            pace = Pace.STAGE
+        elif override or any(member.recorded_on is not None or self._transactional for member in failed):
             pace = Pace.AT_ONCE
-        elif override or not all(one.settled for one in views):
+        elif not all(one.settled for one in views):
             pace = Pace.STAGE
         else:
-            pace = Pace.NOTIFYING if head and head.cleared and not head.error else Pace.AT_ONCE
+            pace = Pace.NOTIFYING if head and head.released and not head.error else Pace.AT_ONCE
+        build = partial(status.build, self.allocation, views, self.outbox, self.desired, override, stored.generation)
         if (wait := await self.writer.write(stored, views, build, pace)) is not None:
             return wait
         for one in views:
-            # Over REST a failure is told once it is cleaned up; over RMR, while the route still exists.
-            if not isinstance(one.progress, Stage) and (one.settled or self._over_rmr):
-                self.outbox.clear(one.slot.entry.item)
+            # A failure is told once it is cleaned up, unless the route is to stay until it has been told.
+            if not isinstance(one.progress, Stage) and (one.settled or self._transactional):
+                self.outbox.release(one.slot.entry.item)
         if self.outbox.head():
-            self._context.deliver(self)
+            self._deliver(self)
         return None
 
-    async def _finalize(self, stored: Stored) -> float | None:
-        self.doomed = True
-        if not (self.request and self._lost):  # else the xApp is still owed the news
-            self.outbox.cancel()
-        self.holdings.give_up_all()
-        if self._over_rmr and not self.replied:
-            await self._reply_to_deleters()
-        undo_by = await self._bury_stragglers()
-        if self.holdings.given_up() or (self._over_rmr and not self.replied):
-            views = [status.view(self.holdings, slot) for slot in self.holdings.slots.values()]
-            report_by = await self._report(stored, views, _DELETING)
-            return min((at for at in (undo_by, report_by) if at is not None), default=None)
-        finalizers = [name for name in stored.finalizers if name != FINALIZER]
-        try:
-            await self._context.store.patch(stored, {"metadata": {"finalizers": finalizers}})
-        except ApiError as error:
-            if error.status != 404:
-                raise
-        self._end()
-        return None
+    # What the steps share.
 
-    async def _reply_to_deleters(self) -> None:
-        subs = [member.subscription for member in self.holdings.members()]
-        overdue = self._undoing_since is not None and now() >= self._undoing_since + UNDO_SECONDS
-        if overdue or all(planner.node_released(sub) or not sub.busy for sub in subs):
-            self.replied = True
-            await self._context.notifier.deleted(self)
-            for member in self.holdings.members():
-                self._context.engine.release_route(member)
+    def _check_quotas(self, spec: Json, more_items: int) -> None:
+        old = self.allocation.usage
+        new = old._replace(host=spec["xapp"]["host"], size=size_of(spec))
+        if refusal := self._context.quotas.refusal(old, new._replace(items=old.items + more_items)):
+            raise OverQuota(refusal)
+        self.allocation.charge(new)
 
-    async def _abandon(self) -> None:
-        """The resource went without us: someone removed the finalizer. Only tombstones can remember its ids now."""
-        self.doomed = True
-        self.outbox.cancel()
-        self.holdings.give_up_all()
-        for member in self.holdings.given_up():
-            self._context.engine.release_route(member)
-            await self._bury(member)
-        self._end()
+    def _plan(self, desired: Desired, generation: int, asked: Collection[int] = ()) -> Plan:
+        goal = Goal(desired, generation, self._current_link(), asked)
+        self.allocation.reserve(goal)
+        return self.allocation.plan(goal)
 
-    def _end(self) -> None:
-        self.gone = True
-        self.holdings.drop_all()
-        log.info("deleted", extra={"resource": str(self), "node": self.holdings.node})
+    def _annotations(self, plan: Plan | None, origin: Origin | None) -> dict[str, str]:
+        claim = CLAIMS.dump(plan.claim, self.key) if plan else self._claim_text
+        return {CLAIM: claim, REQUEST: origin.annotation} if origin else {CLAIM: claim}
+
+    def _annotated(self, claim_text: str = "") -> bool:
+        """Does the stored resource have our finalizer and annotations, or need none? The claim to look for is the
+        committed one, unless another is given."""
+        stored, claim_text = self.stored, claim_text or self._claim_text
+        if not (stored and claim_text):
+            return True
+        request = self.origin.annotation if self.origin else stored.request
+        return (stored.claim, stored.request) == (claim_text, request) and FINALIZER in stored.finalizers
+
+    def _commit(self, plan: Plan) -> None:
+        self.allocation.commit(plan)
+        self._after_claim(plan.goal.generation)
+        if self.phase is Phase.NODE_LOST:
+            self.allocation.fail_all(NODE_LOST)
+
+    def _after_claim(self, generation: int) -> None:
+        claim, slots = self.allocation.claim, self.allocation.slots
+        self._claim_text = CLAIMS.dump(claim, self.key) if claim.entries else ""
+        to_tell = self.phase < Phase.WITHDRAWN and self.desired and (self.desired.notify or self._transactional)
+        self.outbox.set_items({item: slot.entry.revision for item, slot in slots.items() if to_tell}, generation)
+        for slot in slots.values():
+            if slot.member:
+                slot.member.holds_route = self._transactional
+
+    def _offer_outcomes(self, views: list[status.View]) -> None:
+        if not (self.desired and self.outbox):
+            return
+        event_ids = {item.id: item.event_id for item in self.desired.items}
+        for one in views:
+            entry, outcome = one.slot.entry, one.progress
+            # A failure that is being retried is not the outcome of a request, and is no news after a first outcome.
+            retried = isinstance(outcome, Failure) and not one.final
+            if not isinstance(outcome, Stage) and (not retried or (not self.origin and self.outbox.awaits(entry.item))):
+                notice = Notice(event_ids.get(entry.item, entry.item), entry.id, outcome)
+                self.outbox.offer(entry.item, entry.revision, notice, replace=not self.origin)
+        if self.outbox.head():
+            self._deliver(self)
+
+    def _presence(self) -> Presence:
+        stored = self.stored
+        if stored is None or (stored.deleting and FINALIZER not in stored.finalizers):
+            return Presence.ABSENT
+        return Presence.DELETING if stored.deleting else Presence.PRESENT
+
+    def _stuck(self, member: Member) -> bool:
+        # While status shows it as established, or the xApp waits for its reply, the removal has not even begun.
+        begun = member.recorded_on is None and not member.holds_route
+        return begun and (self.phase is Phase.VANISHED or self._overdue() or not member.subscription.busy)
+
+    def _overdue(self) -> bool:
+        return self._removal_deadline is not None and now() >= self._removal_deadline
+
+    def _current_link(self) -> Link:
+        return self._context.engine.links.link(self.allocation.node)
 
     @property
-    def _over_rmr(self) -> bool:
-        return self.request is not None and self.request.via == "rmr"
+    def _transactional(self) -> bool:
+        return self.origin is not None and self.origin.transactional
 
-    def _hold_routes(self) -> None:
-        for slot in self.holdings.slots.values() if self._over_rmr else ():
-            if slot.member:
-                slot.member.holds_route = True
-
-    async def _patch(self, stored: Stored, patch: Json, urgent: bool = False) -> None:
-        """After a write with an unknown result, the cached version proves nothing until a newer one is seen."""
-        self._unsure = stored.version
-        await self._context.store.patch(stored, patch, urgent)
-        self._unsure = ""
+    @contextlib.asynccontextmanager
+    async def _urgently(self) -> AsyncIterator[None]:
+        """Hold the lock, for which an xApp cannot wait long."""
+        try:
+            async with asyncio.timeout(URGENT_SECONDS):
+                await self._lock.acquire()
+        except TimeoutError:
+            raise ApiError(0, "the API server is slow to answer") from None
+        try:
+            yield
+        finally:
+            self._lock.release()

@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 from submgr_core import e2sm
 from submgr_core.subscriptions import planner
-from submgr_core.subscriptions.model import REQUESTOR_ID, Failure, Progress, Role, Running, Stage
+from submgr_core.subscriptions.model import REQUESTOR_ID, Failure, Progress, Reason, Role, Running, Stage
 from submgr_operator.kube.api import Json
 from submgr_operator.kube.conditions import Health, Verdict, conditions
+from submgr_operator.subscriptions.allocation import Allocation, Slot
 from submgr_operator.subscriptions.desired import Desired
-from submgr_operator.subscriptions.holdings import Holdings, Slot
 from submgr_operator.subscriptions.outbox import Outbox
+from submgr_operator.subscriptions.store import Stored
 
+WRITE_REFUSED = "WriteRefused"
 _REFUSALS_UNTIL_STALLED = 3
 _STAGES = {
     Stage.ROUTE: "waiting for the Routing Manager to confirm the route",
@@ -32,24 +34,24 @@ class View(NamedTuple):
         return self.state != "Deleting" and not isinstance(self.progress, Stage)
 
 
-def view(holdings: Holdings, slot: Slot) -> View:
+def view(allocation: Allocation, slot: Slot) -> View:
     member = slot.member
     if member is None:
-        final = holdings.once and slot.no_id is not None
+        final = allocation.once and slot.no_id is not None
         return View(slot, "Failed" if final else "Pending", slot.no_id or Stage.NODE, final)
     if member.role is Role.LEAVING:
         return View(slot, "Deleting", member.failure or Stage.ANSWER, False)
     if member.succeeded and planner.keeps(member) and isinstance(member.subscription.on_node, Running):
         state = "Active"
     elif member.failure:
-        state = "Failed" if not holdings.once and holdings.engine.released(member) else "Deleting"
+        state = "Failed" if not allocation.once and allocation.engine.released(member) else "Deleting"
     else:
         state = "Pending"
-    return View(slot, state, holdings.engine.progress(member), member.failure is not None)
+    return View(slot, state, allocation.engine.progress(member), member.failure is not None)
 
 
 def build(
-    holdings: Holdings,
+    allocation: Allocation,
     views: list[View],
     outbox: Outbox,
     desired: Desired | None,
@@ -57,9 +59,9 @@ def build(
     generation: int,
     previous: Json,
 ) -> Json:
-    items = [_item(holdings, one, outbox) for one in views]
-    warnings = _warnings(holdings, desired, previous) + _about_the_answers(items) + outbox.warnings()
-    verdict = override or _verdict(list(zip(items, views, strict=True)), holdings, warnings)
+    items = [_item(allocation, one, outbox) for one in views]
+    warnings = _warnings(allocation, desired, previous) + _about_the_answers(items) + outbox.warnings()
+    verdict = override or _verdict(list(zip(items, views, strict=True)), allocation, warnings)
     status: Json = {
         "observedGeneration": generation,
         "conditions": conditions(verdict, generation, previous.get("conditions", [])),
@@ -74,6 +76,13 @@ def build(
     return status
 
 
+def was_admitted(stored: Stored) -> bool:
+    """Does status show that the quotas once had room for this very spec? Then it stays, even if they were lowered."""
+    status = stored.status
+    reasons = {one["reason"] for one in status.get("conditions", ())}
+    return status.get("observedGeneration") == stored.generation and not reasons & {Reason.QUOTA, WRITE_REFUSED}
+
+
 def complaints(status: Json) -> set[tuple[str, str]]:
     """What deserves a Warning Event."""
     found = {(one["reason"], one["message"]) for one in status.get("warnings", ())}
@@ -83,7 +92,7 @@ def complaints(status: Json) -> set[tuple[str, str]]:
     }
 
 
-def _item(holdings: Holdings, one: View, outbox: Outbox) -> Json:
+def _item(allocation: Allocation, one: View, outbox: Outbox) -> Json:
     entry, member = one.slot.entry, one.slot.member
     item: Json = {"id": entry.item, "state": one.state, "revision": entry.revision}
     connected_at = one.slot.link.connected_at if one.final else 0
@@ -109,14 +118,14 @@ def _item(holdings: Holdings, one: View, outbox: Outbox) -> Json:
         if one.final:
             item["final"] = True
     elif isinstance(one.progress, Stage):
-        message = _STAGES.get(one.progress) or holdings.engine.links.why_not_up(holdings.node)
+        message = _STAGES.get(one.progress) or allocation.engine.links.why_not_up(allocation.node)
         item |= {"reason": str(one.progress), "message": message}
     if notification := outbox.status(entry.item, entry.revision):
         item["notification"] = notification
     return item
 
 
-def _verdict(items: list[tuple[Json, View]], holdings: Holdings, warnings: list[tuple[str, str]]) -> Verdict:
+def _verdict(items: list[tuple[Json, View]], allocation: Allocation, warnings: list[tuple[str, str]]) -> Verdict:
     if troubles := [_trouble(item, one.progress, warnings) for item, one in items if "reason" in item]:
         return max(troubles, key=lambda one: (one.health is Health.STALLED, one.reason not in set(Stage)))
     for item, one in items:
@@ -127,7 +136,7 @@ def _verdict(items: list[tuple[Json, View]], holdings: Holdings, warnings: list[
         if content and "admitted" in item and len(item["admitted"]) < len(content.actions):
             text = f"the node admitted {len(item['admitted'])} of {len(content.actions)} actions, and did not say why"
             return Verdict(Health.READY, "PartiallyAdmitted", f"item {item['id']}: {text}")
-    routes = "and the Routing Manager the route" if holdings.claim.endpoint else "and no route was asked for"
+    routes = "and the Routing Manager the route" if allocation.claim.endpoint else "and no route was asked for"
     return Verdict(Health.READY, "Subscribed", f"the node has accepted every item, {routes}")
 
 
@@ -154,10 +163,12 @@ def _about_the_answers(items: list[Json]) -> list[tuple[str, str]]:
     ]
 
 
-def _warnings(holdings: Holdings, desired: Desired | None, previous: Json) -> list[tuple[str, str]]:
-    routing = holdings.engine.routing
-    found = [one for member in holdings.members() for one in routing.warnings(member, desired.xapp if desired else "")]
-    if node := holdings.engine.links.nodes.get(holdings.node):
-        return [*found, *e2sm.check(node.functions, holdings.function, desired.items if desired else ())]
+def _warnings(allocation: Allocation, desired: Desired | None, previous: Json) -> list[tuple[str, str]]:
+    routing = allocation.engine.routing
+    found = [
+        one for member in allocation.members() for one in routing.warnings(member, desired.xapp if desired else "")
+    ]
+    if node := allocation.engine.links.nodes.get(allocation.node):
+        return [*found, *e2sm.check(node.functions, allocation.function, desired.items if desired else ())]
     earlier = previous.get("warnings", ())
     return found + [(one["reason"], one["message"]) for one in earlier if one["reason"] in e2sm.REASONS]

@@ -2,8 +2,9 @@
 
 import asyncio
 import contextlib
+import hashlib
 from collections.abc import Awaitable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import orjson
@@ -15,7 +16,7 @@ from submgr_operator.kube.api import GROUP, Api, ApiError, Json, Key, Kind, key_
 from submgr_operator.kube.events import Events
 from submgr_operator.kube.informer import Informer
 from submgr_operator.resources.e2_subscription import KIND
-from submgr_operator.subscriptions.annotations import CLAIM, REQUEST
+from submgr_operator.subscriptions.annotations import CLAIM, FINALIZER, REQUEST
 
 CONFIG_MAP = Kind("ConfigMap", "configmaps", "v1")
 TOMBSTONE = f"{GROUP}/tombstone"
@@ -23,6 +24,20 @@ WATCHER_LABEL = f"{GROUP}/watcher"
 URGENT_SECONDS = 4.0
 """How long an xApp's request waits for the API server."""
 _BACKGROUND_WRITES = 32
+_LARGEST_CACHED = 16 * 1024
+_LONGEST_ANNOTATION = 40 * 1024
+"""No annotation that we write is longer."""
+
+
+def size_of(spec: Json) -> int:
+    """The bytes that a resource counts for in the quotas. That is about the memory that it can take."""
+    return 2 * len(orjson.dumps(spec)) + 8192 + 3072 * len(spec["items"])
+
+
+def is_lasting(error: Exception) -> bool:
+    """Has the API server refused a write for what it is, so that it would refuse it again? It passes on etcd's
+    refusal of a large object as a fault of its own."""
+    return isinstance(error, ApiError) and (error.status in (400, 403, 413, 422) or "too large" in str(error))
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,12 +57,24 @@ class Stored:
     request: str | None
     node: str
     function: int
-    survives: bool
-    """It outlives the node's connection."""
+    host: str
+    """The xApp's."""
+    size: int
     spec_json: str
     status_json: str
     watcher: str = ""
     """The name of the `submgr watch` that made it, and of that watcher's Lease."""
+
+    spec_hash: bytes = b""
+    """This stands in for the spec of a resource that is trimmed."""
+
+    @property
+    def trimmed(self) -> bool:
+        """It lacks its spec and others' finalizers. `Store.whole` reads those."""
+        return bool(self.spec_hash)
+
+    def has_spec(self, spec: Json) -> bool:
+        return _hash(spec) == self.spec_hash if self.trimmed else spec == self.spec
 
     @property
     def spec(self) -> Json:
@@ -75,12 +102,28 @@ class Stored:
             request=annotations.get(REQUEST),
             node=spec["node"],
             function=spec["ranFunctionId"],
-            survives=spec.get("onNodeLoss") != "Delete",
+            host=spec["xapp"]["host"],
+            size=size_of(spec),
             spec_json=orjson.dumps(spec).decode(),
             status_json=orjson.dumps(obj.get("status") or {}).decode(),
             # A copy that a user keeps under a name of their own must not expire.
             watcher=watcher if watcher and metadata["name"].startswith(f"{watcher}-") else "",
         )
+
+    @classmethod
+    def for_cache(cls, obj: Json) -> "Stored":
+        """As `parse`, but a large resource is trimmed. Every replica caches every resource, whatever the quotas say."""
+        whole = cls.parse(obj)
+        claim, request = (text and text[:_LONGEST_ANNOTATION] for text in (whole.claim, whole.request))
+        cached = replace(whole, claim=claim, request=request)
+        if len(whole.spec_json) + sum(64 + len(name) for name in whole.finalizers) <= _LARGEST_CACHED:
+            return cached
+        ours = (FINALIZER,) if FINALIZER in whole.finalizers else ()
+        return replace(cached, finalizers=ours, spec_json="", spec_hash=_hash(obj["spec"]))
+
+
+def _hash(spec: Json) -> bytes:
+    return hashlib.sha256(orjson.dumps(spec, option=orjson.OPT_SORT_KEYS)).digest()
 
 
 class Tombstone(NamedTuple):
@@ -100,7 +143,10 @@ class Store(Protocol):
     @property
     def items(self) -> dict[Key, Stored]: ...
     async def create(self, obj: Json) -> Stored: ...
-    async def patch(self, stored: Stored, patch: Json, urgent: bool = False) -> None: ...
+    async def refresh(self, key: Key) -> None: ...
+    async def whole(self, stored: Stored) -> Stored: ...
+    async def claim(self, stored: Stored, annotations: dict[str, str], spec: Json | None = None) -> None: ...
+    async def remove_finalizer(self, stored: Stored) -> None: ...
     async def put_status(self, stored: Stored, status: Json) -> None: ...
     async def delete(self, stored: Stored, urgent: bool = False) -> None: ...
     def warn(self, stored: Stored, reason: str, message: str) -> None: ...
@@ -118,6 +164,7 @@ class KubeStore:
         self._events = events
         self._namespace = namespace
         self._background = asyncio.Semaphore(_BACKGROUND_WRITES)
+        self._large_reads = asyncio.Semaphore(2)
 
     @property
     def items(self) -> dict[Key, Stored]:
@@ -127,14 +174,38 @@ class KubeStore:
         created = await self._write(self._api.create(KIND, obj, URGENT_SECONDS))
         return self.items.get(key_of(obj)) or Stored.parse(created)
 
-    async def patch(self, stored: Stored, patch: Json, urgent: bool = False) -> None:
-        patch = {**patch, "metadata": {**patch["metadata"], "resourceVersion": stored.version}}
-        async with contextlib.nullcontext() if urgent else self._background:
-            await self._write(self._api.patch(KIND, stored.key, patch, URGENT_SECONDS if urgent else 10), stored.key)
+    async def refresh(self, key: Key) -> None:
+        """Bring `items` up to date for one resource, without waiting for a watch that may be lagging."""
+        self._informer.remember(await self._api.get(KIND.path(*key), URGENT_SECONDS))
+
+    async def whole(self, stored: Stored) -> Stored:
+        """The same version with all that `Stored.for_cache` may have left out."""
+        if not stored.trimmed:
+            return stored
+        async with self._large_reads:
+            whole = Stored.parse(await self._api.get(KIND.path(*stored.key)))
+        if whole.version != stored.version:
+            raise ApiError(409, "the resource has changed")
+        return whole
+
+    async def claim(self, stored: Stored, annotations: dict[str, str], spec: Json | None = None) -> None:
+        """Store our annotations and finalizer. A `spec` comes from an xApp, which makes the write urgent."""
+        metadata: Json = {"annotations": annotations}
+        if FINALIZER not in stored.finalizers:
+            metadata["finalizers"] = [*(await self.whole(stored)).finalizers, FINALIZER]
+        await self._patch(stored, metadata, spec)
+
+    async def remove_finalizer(self, stored: Stored) -> None:
+        try:
+            others = [name for name in (await self.whole(stored)).finalizers if name != FINALIZER]
+            await self._patch(stored, {"finalizers": others})
+        except ApiError as error:
+            if error.status != 404:
+                raise
 
     async def put_status(self, stored: Stored, status: Json) -> None:
         async with self._background:
-            await self._write(self._api.put_status(KIND, stored.key, stored.version, status), stored.key)
+            await self._write(self._api.put_status(KIND, stored.key, stored.version, status))
 
     async def delete(self, stored: Stored, urgent: bool = False) -> None:
         try:
@@ -197,13 +268,15 @@ class KubeStore:
     def _grave(self, instance_id: int) -> Key:
         return self._namespace, f"submgr-tombstone-{instance_id}"
 
-    async def _write(self, request: Awaitable[Json], key: Key | None = None) -> Json:
+    async def _patch(self, stored: Stored, metadata: Json, spec: Json | None = None) -> None:
+        patch = {"metadata": {**metadata, "resourceVersion": stored.version}, **({"spec": spec} if spec else {})}
+        async with contextlib.nullcontext() if spec else self._background:
+            await self._write(self._api.patch(KIND, stored.key, patch, URGENT_SECONDS if spec else 10))
+
+    async def _write(self, request: Awaitable[Json]) -> Json:
         try:
             self._informer.remember(written := await request)
         except ApiError as error:
-            if error.status == 409 and key:  # do not depend on a watch that may be lagging
-                self._informer.remember(await self._api.get(KIND.path(*key), URGENT_SECONDS))
-            elif error.status != 404:
-                counters["SDLWriteFailure"] += 1
+            counters["SDLWriteFailure"] += error.status not in (404, 409)
             raise
         return written

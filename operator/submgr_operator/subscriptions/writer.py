@@ -6,9 +6,10 @@ from enum import Enum
 
 from submgr_core.work import now
 from submgr_operator.kube.api import Json
+from submgr_operator.kube.conditions import Health, Verdict, conditions
 from submgr_operator.subscriptions.context import Context
-from submgr_operator.subscriptions.status import View, complaints
-from submgr_operator.subscriptions.store import Stored
+from submgr_operator.subscriptions.status import WRITE_REFUSED, View, complaints
+from submgr_operator.subscriptions.store import Stored, is_lasting
 
 log = logging.getLogger(__name__)
 
@@ -23,8 +24,17 @@ class Pace(Enum):
     """Some item is on its way."""
 
 
+def _cure(error: Exception) -> str:
+    if "metadata.annotations" in str(error):
+        return (
+            "; our claim does not fit beside the other annotations. Use `kubectl apply --server-side`, and remove "
+            "the annotation kubectl.kubernetes.io/last-applied-configuration"
+        )
+    return "; split the resource into smaller ones" if "too large" in str(error).lower() else ""
+
+
 class StatusWriter:
-    __slots__ = ("_context", "_unsure", "_waiting", "asked_at", "summary")
+    __slots__ = ("_context", "_waiting", "asked_at", "summary")
 
     def __init__(self, context: Context) -> None:
         self.summary = "Reconciling"
@@ -32,7 +42,6 @@ class StatusWriter:
         """When the set-up began, until it is Ready."""
         self._context = context
         self._waiting: dict[Pace, float] = {}
-        self._unsure = ""
 
     @property
     def behind(self) -> bool:
@@ -47,23 +56,35 @@ class StatusWriter:
         current = build(previous)
         self.summary = current["conditions"][-1]["type"]
         members = [(one.slot.member, one.state == "Active") for one in views if one.slot.member]
-        # After a write with an unknown result, the cached version proves nothing until a newer one is seen.
-        if current != previous or self._unsure == stored.version:
+        if current != previous:
             if (wait := self._patience(pace)) > 0:
                 return wait
-            # The engine must count on the record showing a member from before the write until after the next.
+            # A write may land even if it seems to fail, so the engine is told beforehand what status may show.
             for member, active in members:
                 if active:
                     engine.set_recorded(member, member.subscription.link.connected_at)
-            self._unsure = stored.version
             await self._context.store.put_status(stored, current)
-            self._unsure = ""
             self._announce(stored, previous, current)
         self._waiting.clear()
         for member, active in members:
             if not active:
                 engine.set_recorded(member, None)
         return None
+
+    async def stall(self, stored: Stored, error: Exception) -> None:
+        """Show a fault that kept a pass from getting as far as its report. The items' status stays as it was."""
+        if is_lasting(error):
+            verdict = Verdict(Health.STALLED, WRITE_REFUSED, f"the API server refuses a write: {error}{_cure(error)}")
+        else:
+            verdict = Verdict(Health.STALLED, "CannotProcess", f"the operator failed on this resource: {error!r}")
+        previous, self.summary = stored.status, Health.STALLED.value
+        shown = conditions(verdict, stored.generation, previous.get("conditions", []))
+        self._waiting.clear()
+        if shown != previous.get("conditions"):
+            log.error(verdict.message, extra={"resource": "/".join(stored.key)}, exc_info=not is_lasting(error))
+            self._context.store.warn(stored, verdict.reason, verdict.message)
+            current = previous | {"observedGeneration": stored.generation, "conditions": shown}
+            await self._context.store.put_status(stored, current)
 
     def _patience(self, pace: Pace) -> float:
         # Behind our own backlog of route calls, writing each resource's stage would only make the backlog longer.
