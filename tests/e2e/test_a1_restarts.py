@@ -96,6 +96,7 @@ async def test_a_standby_takes_over_and_expires_no_one_early(a1, cluster):
         await standby.start(leader=False)
         try:
             assert (await standby.call("GET", "/policies")).status == 503
+            assert (await standby.call("GET", "/actuator/health")).json == {"status": "UP"}
             await a1.call("PUT", "/service", {"serviceName": "rapp", "keepAliveIntervalSeconds": 2})
 
             async def registered_for_longer_than_its_interval():
