@@ -71,6 +71,7 @@ class Engine:
         observe: Callable[[str, float], None] = lambda stage, seconds: None,
     ) -> None:
         self.subscriptions: dict[int, Subscription] = {}
+        self.ids = Ids(self.subscriptions)
         self.links = links
         self.procedures = Procedures(e2, tuning, observe)
         self.routing = Routing(rtmgr, tuning, self._review)
@@ -82,13 +83,12 @@ class Engine:
         self._by_node: dict[str, dict[int, Subscription]] = {}
         self._reports: dict[tuple[str, int, str], list[Subscription]] = {}
         self._work = WorkQueue(self._drive)
-        self._ids: Ids | None = None
+        self._started = False
 
-    def start(self, highest_id: int = MAX_INSTANCE_ID, first_id: int = 0, skip: int = 0) -> None:
-        """Call once every stored record is restored; no id is handed out before. Ids are handed out from `skip`
-        places after `first_id`, which is by default the one after the highest that is held."""
-        first_id = first_id or max(self.subscriptions, default=0) + 1
-        self._ids = Ids(self.subscriptions, highest_id, first_id + skip)
+    def start(self, highest_id: int = MAX_INSTANCE_ID) -> None:
+        """Call once every stored record is restored; no id is handed out before."""
+        self.ids.fill(highest_id)
+        self._started = True
         self.links.listeners.append(self._on_link)
         for sub in list(self.subscriptions.values()):
             self._relink(sub, OnNode.DOUBT)
@@ -99,7 +99,7 @@ class Engine:
             self._review(sub, sub.members)
 
     def close(self) -> None:
-        if self._ids:
+        if self._started:
             self.links.listeners.remove(self._on_link)
         self._work.close()
 
@@ -107,17 +107,12 @@ class Engine:
     def idle(self) -> bool:
         return not self._work
 
-    @property
-    def id_for_successor(self) -> int:
-        """The `first_id` with which a successor is least likely to use an id that was freed a moment ago."""
-        return self._ids.ahead() if self._ids else 0
-
     def reserve(self, node: str, function: int, spec: MemberSpec, changed: Callable[[], None]) -> Member | None:
         """Join an equal report, or take a new id. With no id left: None, and `changed` is called when there is one."""
-        assert self._ids, "ids are handed out only after start()"
+        assert self._started, "ids are handed out only after start()"
         sub = self._equal_report(node, function, spec)
         if sub is None:
-            instance_id = self._ids.take(changed)
+            instance_id = self.ids.take(changed)
             if instance_id is None:
                 return None
             sub = self._add(instance_id, node, function, spec.digest)
@@ -148,9 +143,9 @@ class Engine:
         member.recorded_on = record.connected_at if running else None
         sub.members.append(member)
         sub.sent_before = max(sub.sent_before, record.sent_before or outcomes.sent_before(sub.link))
-        if fresh or not self._ids:
+        if fresh or not self._started:
             self._believe(sub, record, member)
-        if self._ids:
+        if self._started:
             self._relink(sub, OnNode.DOUBT)
         return member
 
@@ -250,7 +245,6 @@ class Engine:
         return self.subscriptions[instance_id]
 
     def _forget(self, sub: Subscription) -> None:
-        assert self._ids
         del self.subscriptions[sub.id]
         if sub.node:
             del self._by_node[sub.node][sub.id]
@@ -260,7 +254,7 @@ class Engine:
             equal.remove(sub)
             if not equal:
                 del self._reports[sub.node, sub.function, sub.digest]
-        self._ids.free(sub.id)
+        self.ids.free(sub.id)
 
     def _believe(self, sub: Subscription, record: Record, member: Member) -> None:
         """Of the members' records, the one that saw it established on the latest connection knows best."""
@@ -291,7 +285,7 @@ class Engine:
 
     def _review(self, sub: Subscription, members: Iterable[Member]) -> None:
         """Something has changed that concerns these members. The cost does not grow with the number of the others."""
-        if self._ids and self.subscriptions.get(sub.id) is sub:
+        if self._started and self.subscriptions.get(sub.id) is sub:
             if self.routing.update(sub, members):
                 members = sub.members
             if not sub.busy and self._plan(sub) is not None:

@@ -1,7 +1,7 @@
 """The pool of instance ids. A freed id goes to the back, so that late messages do not meet its next owner."""
 
 from collections import deque
-from collections.abc import Callable, Container
+from collections.abc import Callable, Collection
 
 LEAD = 1024
 """More ids than are handed out in the two seconds between renewals of the Lease."""
@@ -10,11 +10,21 @@ LEAD = 1024
 class Ids:
     """`held` says which ids are in use; ids can be taken out of turn without telling the pool."""
 
-    def __init__(self, held: Container[int], highest: int, first: int) -> None:
-        self._queue = deque(one for step in range(highest) if (one := (first - 1 + step) % highest + 1) not in held)
-        self._queued = bytearray(one not in held for one in range(highest + 1))
+    def __init__(self, held: Collection[int]) -> None:
+        self.first = 0
+        """Where to begin; by default after the highest id that is held."""
+        self.skip = 0
+        """How many ids to pass over from there."""
         self._held = held
+        self._queue = deque[int]()
+        self._queued = bytearray()
         self._waiting: dict[Callable[[], None], None] = {}
+
+    def fill(self, highest: int) -> None:
+        """Call once it is known which ids are held."""
+        after = (self.first - 1 if self.first else max(self._held, default=0)) + self.skip
+        self._queue.extend(one for step in range(highest) if (one := (after + step) % highest + 1) not in self._held)
+        self._queued = bytearray(one not in self._held for one in range(highest + 1))
 
     def ahead(self) -> int:
         """A free id that is neither about to be used nor recently freed; 0 if none is free."""

@@ -3,6 +3,7 @@
 import asyncio
 from collections import Counter
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -191,22 +192,32 @@ async def test_refused_reports_that_were_stored_under_several_ids_are_superseded
     assert list(map(ric.engine.superseded, ric.restored)) == [False, True, True]
 
 
+def lease_with(annotations, term):
+    return SimpleNamespace(annotations=annotations, transitions=term, notes=[])
+
+
+def first_id(lease, highest):
+    with id_note.kept(lease, ids := Ids({1, 2})):
+        ids.fill(highest)
+        return ids.take(lambda: None)
+
+
 @pytest.mark.parametrize("highest", [6, 100, 65534])
-@pytest.mark.parametrize("noted_before_the_delete", [False, True])
-def test_a_successor_does_not_begin_with_a_freed_id(highest, noted_before_the_delete):
-    ids = Ids({1, 2}, highest, first=3)
-    earlier, freed = id_note.write(4, ids.ahead()), ids.take(lambda: None)
-    ids.free(freed)
-    note = earlier if noted_before_the_delete else id_note.write(4, ids.ahead())
-    assert Ids({1, 2}, highest, sum(id_note.read(note, term=5))).take(lambda: None) not in (1, 2, freed)
+def test_a_successor_does_not_begin_with_a_freed_id(highest):
+    with id_note.kept(lease := lease_with({}, term=0), ids := Ids({1, 2})):
+        ids.fill(highest)
+        before = lease.notes[0]()
+        ids.free(freed := ids.take(lambda: None))
+        after = lease.notes[0]()
+    for note in (before, after):
+        assert first_id(lease_with(note, term=1), highest) not in (1, 2, freed)
 
 
 @pytest.mark.parametrize(
-    ("text", "term", "expected"),
-    [("", 0, (0, 0)), ("", 2, (0, 2048)), ("3:70", 3, (70, 0)), ("3:70", 5, (70, 1024)), ("x:²", 1, (0, 1024))],
+    ("text", "term", "expected"), [("", 0, 3), ("", 2, 2051), ("3:70", 3, 70), ("3:70", 5, 1094), ("x:²", 1, 1027)]
 )
 def test_ids_are_skipped_for_each_leader_that_left_no_note(text, term, expected):
-    assert id_note.read({id_note.NEXT_ID: text}, term) == expected
+    assert first_id(lease_with({id_note.NEXT_ID: text}, term), 65534) == expected
 
 
 @pytest.mark.parametrize(

@@ -3,22 +3,29 @@
 A freed id leaves no record, so without the note it would be the first to be used after a restart. The note names an id
 that has long been free and is not about to be used, so it stays true between two renewals of the Lease."""
 
+import contextlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator
 
-from submgr_core.subscriptions.ids import LEAD
+from submgr_core.subscriptions.ids import LEAD, Ids
 from submgr_operator.kube.api import GROUP
+from submgr_operator.kube.lease import Lease
 
 NEXT_ID = f"{GROUP}/next-instance-id"
 
 
-def write(term: int, instance_id: int) -> dict[str, str]:
-    """`term` is the Lease's count of transitions."""
-    return {NEXT_ID: f"{term}:{instance_id}"}
+@contextlib.contextmanager
+def kept(lease: Lease, ids: Ids) -> Iterator[None]:
+    """For one term: go on where the note says, and keep it up to date."""
+    found = re.fullmatch(r"([0-9]{1,10}):([0-9]{1,5})", lease.annotations.get(NEXT_ID, ""))
+    noted_in, ids.first = (int(found[1]), int(found[2])) if found else (-1, 0)
+    ids.skip = LEAD * max(lease.transitions - 1 - noted_in, 0)  # These leaders ended without leaving a note.
 
+    def note() -> dict[str, str]:
+        return {NEXT_ID: f"{lease.transitions}:{ahead}"} if (ahead := ids.ahead()) else {}
 
-def read(annotations: Mapping[str, str], term: int) -> tuple[int, int]:
-    """The noted id, or 0, and how many ids to skip for the earlier leaders that ended without leaving a note."""
-    found = re.fullmatch(r"([0-9]{1,10}):([0-9]{1,5})", annotations.get(NEXT_ID, ""))
-    noted_in, instance_id = (int(found[1]), int(found[2])) if found else (-1, 0)
-    return instance_id, LEAD * max(term - 1 - noted_in, 0)
+    lease.notes.append(note)
+    try:
+        yield
+    finally:
+        lease.notes.remove(note)
