@@ -27,9 +27,9 @@ from submgr_operator.facade.rest import RestApi
 from submgr_operator.facade.submissions import Submissions
 from submgr_operator.fleet.children import Children
 from submgr_operator.fleet.nodes import Mirror, StoredNode
-from submgr_operator.fleet.sets import Sets
+from submgr_operator.fleet.sets import Sets, StoredSet
 from submgr_operator.kube.api import Api, ApiError
-from submgr_operator.kube.informer import Informer, trimmed
+from submgr_operator.kube.informer import Informer
 from submgr_operator.metrics import Metrics
 from submgr_operator.process import logs
 from submgr_operator.process.callbacks import Callbacks
@@ -87,7 +87,7 @@ class Service:
         self._links = Links()
         self._subscriptions = Informer(api, e2_subscription.KIND, Stored.parse)
         self._nodes = Informer(api, e2_node.KIND, StoredNode.parse)
-        self._sets = Informer(api, e2_subscription_set.KIND, trimmed)
+        self._sets = Informer(api, e2_subscription_set.KIND, StoredSet.parse)
         address = f"{options.bind}:{options.ops_port}"
         self._replica = Replica(api, "submgr", self._namespace, address, [self._subscriptions, self._nodes, self._sets])
         self._events = self._replica.events
@@ -180,7 +180,7 @@ class Service:
             children = Children(self._api, self._subscriptions, controller)
             with (
                 closing(Mirror(self._api, self._nodes, self._links)) as mirror,
-                closing(Sets(self._api, self._sets, mirror, children, self._events)),
+                closing(Sets(self._api, self._sets, mirror, children, self._events, self._settings)),
             ):
                 expiry = Expiry(self._api, self._subscriptions.items.values)
                 await first_of(self._replica.stopping.wait(), engine.sweep.run(rmr.address), expiry.run())

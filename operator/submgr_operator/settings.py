@@ -104,6 +104,7 @@ class Controls(Section):
     max_bytes_per_xapp: int = Field(256 << 20, ge=0)
     max_bytes_per_namespace: int = Field(384 << 20, ge=0)
     max_bytes: int = Field(512 << 20, ge=0)
+    max_set_bytes_per_namespace: int = Field(8 << 20, ge=0)
     max_instance_id: int = Field(MAX_INSTANCE_ID, gt=0, le=MAX_INSTANCE_ID)
     max_requests_in_progress: Count = 1024
     enable_test_routes: bool = False

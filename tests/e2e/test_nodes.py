@@ -88,7 +88,7 @@ async def test_a_node_that_went_unseen_is_removed_only_after_others_were_listed_
         links.on_health(None)
         with closing(Mirror(api, informer, links, patience=0.5)):
             await label(world, "kept", {"region": "north"})
-            await until(lambda: informer.items["", "kept"].personal)
+            await until(lambda: informer.items["", "kept"].has_users_metadata)
             assert (await e2node(world, "gone"))["status"]["connection"] == "CONNECTED"
             links.on_node(Node("other", Connection.CONNECTED))
             await shown(world, "gone", "UNLISTED")

@@ -2,8 +2,8 @@
 
 import asyncio
 
+from submgr_operator.fleet.assessment import Need
 from submgr_operator.fleet.facts import NODE_LABEL
-from submgr_operator.fleet.standing import Need
 from submgr_operator.kube.api import Api, Json, Key
 from submgr_operator.kube.informer import Informer
 from submgr_operator.kube.names import label_value
@@ -29,7 +29,7 @@ class Children:
         self._turn = asyncio.Semaphore(_WRITES_AT_ONCE)
 
     async def write(self, need: Need, key: Key, child: Stored | None, spec: Json, owner: Json) -> None:
-        """`child` is the version that was judged, and `owner` the set's metadata. Raises ApiError and NameTaken."""
+        """`child` is the version that was assessed, and `owner` the set's metadata. Raises ApiError and NameTaken."""
         labels = {SET_LABEL: label_value(owner["name"]), NODE_LABEL: label_value(spec["node"])}
         kind = e2_subscription_set.KIND
         reference = {"apiVersion": kind.api_version, "kind": kind.name, "name": owner["name"], "uid": owner["uid"]}

@@ -19,6 +19,8 @@ UNLISTED_SECONDS = 600.0
 """A node whose removal we did not see counts as removed once E2 Manager has listed only others for this long."""
 _WRITES_AT_ONCE = 4  # few, so that the API server and our event loop stay free for xApps
 _LOOK_EVERY = 2.0
+_RESTORE_SECONDS = 10.0
+"""A restore may delete an E2Node and then create it. That would fail, and lose the labels, if we were quicker."""
 _NO_STATUS: Json = dict.fromkeys(str(field.alias) for field in NodeStatus.model_fields.values())
 
 
@@ -32,7 +34,7 @@ class StoredNode:
 
     version: str
     labels: dict[str, str]
-    personal: bool
+    has_users_metadata: bool
     """It holds labels or annotations of the user's."""
     node: str
     connection: str
@@ -46,7 +48,7 @@ class StoredNode:
         return cls(
             version=metadata["resourceVersion"],
             labels=labels,
-            personal=bool(metadata.get("annotations")) or not all(map(facts.is_ours, labels)),
+            has_users_metadata=bool(metadata.get("annotations")) or not all(map(facts.is_ours, labels)),
             node=node if resource_name(node) == metadata["name"] else "",
             connection=sys.intern(status.get("connection", "")),
             digest=_digest(status),
@@ -71,8 +73,10 @@ class Mirror:
         self._look_every = min(_LOOK_EVERY, patience)
         self._listed = {resource_name(node): node for node in links.nodes}
         self._gone_at: dict[str, float] = {}
+        self._labelled = {name for (_, name), stored in informer.items.items() if stored.has_users_metadata}
+        self._create_at: dict[str, float] = {}
         self._turn = asyncio.Semaphore(_WRITES_AT_ONCE)
-        self._work = WorkQueue(self._reconcile)
+        self._work = WorkQueue(self._reconcile, lambda name, error: informer.fail(("", name), error))
         links.listeners.append(self._on_link)
         informer.listeners.append(self._on_change)
         informer.write_listeners.append(self._on_change)
@@ -104,25 +108,33 @@ class Mirror:
         self._on_change(("", name))
 
     def _on_change(self, key: Key) -> None:
-        self._work.poke(key[1])
+        name, stored = key[1], self._informer.items.get(key)
+        if stored:
+            self._create_at.pop(name, None)
+        elif name in self._labelled and name in self._listed:
+            self._create_at[name] = now() + _RESTORE_SECONDS
+        (self._labelled.add if stored and stored.has_users_metadata else self._labelled.discard)(name)
+        self._work.poke(name)
         for listener in self.listeners:
-            listener(key[1])
+            listener(name)
 
     async def _reconcile(self, name: str) -> float | None:
         async with self._turn:
             await asyncio.sleep(0)  # a thousand nodes that need no write must not run in one go either
             node, stored = self.node(name), self.stored(name)
+            if (wait := self._create_at.get(name, 0.0) - now()) > 0:
+                return wait
             if node:
-                await self._show(name, node, stored)
+                await self._write(name, node, stored)
             elif stored and stored.connection != ABSENT:
-                return await self._miss(name, stored)
+                return await self._handle_unlisted(name, stored)
             else:
                 self._gone_at.pop(name, None)
                 if stored:
-                    await self._retire(name, stored)
+                    await self._remove(name, stored)
         return None
 
-    async def _show(self, name: str, node: Node, stored: StoredNode | None) -> None:
+    async def _write(self, name: str, node: Node, stored: StoredNode | None) -> None:
         labels, status = facts.labels(node), facts.status(node)
         if stored is None:
             obj = {**KIND.new("", name, labels=labels), "status": status}
@@ -134,7 +146,7 @@ class Mirror:
         if (ours, stored.digest) != (labels, _digest(status)):
             await self._patch(name, {"labels": dict.fromkeys(ours) | labels}, _NO_STATUS | status)
 
-    async def _miss(self, name: str, stored: StoredNode) -> float | None:
+    async def _handle_unlisted(self, name: str, stored: StoredNode) -> float | None:
         """The node has an E2Node but no record. A source that is away or empty proves nothing."""
         if self._gone_at.get(name) != 0.0 and stored.present:
             if self.links.outage or not self.links.nodes:
@@ -144,11 +156,11 @@ class Mirror:
                 if stored.connection != UNLISTED:
                     await self._patch(name, {}, {"connection": UNLISTED, "since": None})
                 return self._look_every
-        await self._retire(name, stored)
+        await self._remove(name, stored)
         return None
 
-    async def _retire(self, name: str, stored: StoredNode) -> None:
-        if not stored.personal:
+    async def _remove(self, name: str, stored: StoredNode) -> None:
+        if not stored.has_users_metadata:
             try:  # only this version: someone may be labelling it right now
                 options = {"preconditions": {"resourceVersion": stored.version}}
                 await self._api.request("DELETE", KIND.path("", name), options)

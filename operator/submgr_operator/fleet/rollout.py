@@ -1,11 +1,11 @@
-"""The standings of one set in sum: which writes are due, and its status. Nothing here does I/O.
+"""The sum of one set's assessments: which writes are due, and its status. Nothing here does I/O.
 The sums follow each change, so a change costs the same however many nodes there are."""
 
 import heapq
 from collections import Counter
 from itertools import chain, islice
 
-from submgr_operator.fleet.standing import Count, Need, Note, Standing, Wanted
+from submgr_operator.fleet.assessment import Assessment, Count, Need, Note, SetSpec
 from submgr_operator.kube.api import Json
 from submgr_operator.kube.conditions import Health, Verdict
 
@@ -16,44 +16,45 @@ class Rollout:
 
     def __init__(self, rolled_out: str) -> None:
         self.rolled_out = rolled_out
-        self.standings: dict[str, Standing] = {}
+        self.assessments: dict[str, Assessment] = {}
         self._counts: Counter[Count] = Counter()
         self._needs: dict[Need, dict[str, None]] = {need: {} for need in Need}
         self._failures: dict[str, tuple[bool, str, Note]] = {}
         self._warnings: Counter[Note] = Counter()
 
-    def put(self, name: str, standing: Standing | None) -> None:
-        if old := self.standings.pop(name, None):
+    def put(self, name: str, assessment: Assessment | None) -> None:
+        if old := self.assessments.pop(name, None):
             self._counts.subtract(old.counts)
             self._warnings.subtract(old.warnings)
             self._failures.pop(name, None)
             del self._needs[old.need][name]
-        if standing:
-            self.standings[name] = standing
-            self._counts.update(standing.counts)
-            self._warnings.update(standing.warnings)
-            self._needs[standing.need][name] = None
-            if standing.failure:
-                self._failures[name] = Count.STALLED not in standing.counts, standing.node, standing.failure
+        if assessment:
+            self.assessments[name] = assessment
+            self._counts.update(assessment.counts)
+            self._warnings.update(assessment.warnings)
+            self._needs[assessment.need][name] = None
+            if assessment.failure:
+                self._failures[name] = Count.STALLED not in assessment.counts, assessment.node, assessment.failure
 
-    def due(self, wanted: Wanted, most: int) -> list[str]:
-        """The nodes whose subscription is to be written now. Call it only when every standing is current."""
+    def due(self, wanted: SetSpec, most: int) -> list[str]:
+        """The nodes whose subscription is to be written now. Call it only when every assessment is current."""
         needs, counts = self._needs, self._counts
         if counts[Count.UPDATED] and not counts[Count.OUTDATED]:
             self.rolled_out = wanted.digest
         elif self.rolled_out != wanted.digest:
             self.rolled_out = ""
-        turns: int | None = None
-        last = True
+        at_once = chain(*(needs[need] for need in (Need.DELETE, Need.ADOPT, Need.CREATE, Need.REPAIR)))
+        in_turn = chain(needs[Need.UPDATE_FIRST], needs[Need.UPDATE], needs[Need.UPDATE_LAST])
+        turns = None
         if not self.rolled_out:
-            taken = counts[Count.UNAVAILABLE] + len(needs[Need.REPAIR])
-            turns = max(0, wanted.spec.window(counts[Count.DESIRED]) - taken)
-            last = bool(turns and counts[Count.PROOF] and not needs[Need.UPDATE])
-        at_once = (needs[need] for need in (Need.DELETE, Need.ADOPT, Need.CREATE, Need.REPAIR))
-        in_turn = islice(needs[Need.UPDATE], turns)
-        return list(islice(chain(*at_once, in_turn, needs[Need.UPDATE_LAST] if last else ()), most))
+            # Those that are not Ready go first, so each of them uses up a place before a Ready node can get one.
+            places = wanted.spec.window(counts[Count.DESIRED]) - counts[Count.UNAVAILABLE] - len(needs[Need.REPAIR])
+            connected = len(needs[Need.UPDATE_FIRST]) + len(needs[Need.UPDATE])
+            disconnected_may_follow = places > 0 and counts[Count.ACCEPTING] and not connected
+            turns = None if disconnected_may_follow else max(0, min(places, connected))
+        return list(islice(chain(at_once, islice(in_turn, turns)), most))
 
-    def verdict(self, wanted: Wanted, known_nodes: int, outage: str | None) -> Verdict:
+    def verdict(self, wanted: SetSpec, known_nodes: int, outage: str | None) -> Verdict:
         counts = self._counts
         desired, ready, stalled = counts[Count.DESIRED], counts[Count.READY], counts[Count.STALLED]
         away, updated, outdated = counts[Count.DISCONNECTED], counts[Count.UPDATED], counts[Count.OUTDATED]

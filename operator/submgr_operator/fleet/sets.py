@@ -1,26 +1,62 @@
-"""The E2SubscriptionSet reconciler. Each pass: judge the nodes that changed, write what is due, report."""
+"""The E2SubscriptionSet reconciler. Each pass: assess the nodes that changed, write what is due, report."""
 
 import asyncio
 import contextlib
 import math
+import time
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import orjson
+
 from submgr_core.work import WorkQueue, backoff, now
+from submgr_operator.fleet.assessment import Assessment, Count, Need, SetSpec, assess
 from submgr_operator.fleet.children import Children, NameTaken
 from submgr_operator.fleet.nodes import Mirror
 from submgr_operator.fleet.rollout import Rollout
-from submgr_operator.fleet.standing import Count, Need, Standing, Wanted, judge
 from submgr_operator.kube.api import Api, ApiError, Json, Key
 from submgr_operator.kube.conditions import Health, Verdict, conditions
 from submgr_operator.kube.events import Events
 from submgr_operator.kube.informer import Informer
 from submgr_operator.resources.e2_subscription_set import KIND, child_prefix
+from submgr_operator.settings import Settings
 from submgr_operator.subscriptions.desired import InvalidSpec
 
 _GATHER_SECONDS = 0.03
 _WRITES_A_PASS = 64
+_SLICE_SECONDS = 0.005
+_QUOTA_RETRY_SECONDS = 30.0
+_BYTES_A_SET = 16 * 1024
+"""What a set counts for in the quota, beside its spec."""
 _STATUS_SECONDS = 1.0
 """The least time between two status writes that differ only in their figures."""
+
+
+@dataclass(frozen=True, slots=True)
+class StoredSet:
+    """One version of an E2SubscriptionSet. Its spec may be large, and is read only once the quota has room for it."""
+
+    uid: str
+    version: str
+    generation: int
+    created: str
+    deleting: bool
+    size: int
+    status: Json
+
+    @classmethod
+    def parse(cls, obj: Json) -> "StoredSet":
+        metadata = obj["metadata"]
+        return cls(
+            uid=metadata["uid"],
+            version=metadata["resourceVersion"],
+            generation=metadata["generation"],
+            created=metadata["creationTimestamp"],
+            deleting="deletionTimestamp" in metadata,
+            size=len(orjson.dumps(obj["spec"])) + _BYTES_A_SET,
+            status=obj["status"],
+        )
 
 
 @dataclass(slots=True)
@@ -30,11 +66,14 @@ class _Set:
     prefix: str
     rollout: Rollout
     generation: int = 0
-    wanted: Wanted | InvalidSpec = field(default_factory=InvalidSpec)
+    wanted: SetSpec | Verdict | None = None
+    """That generation's spec, or why it is not followed."""
+    size: int = 0
+    """What it holds of its namespace's quota."""
     changed: set[str] = field(default_factory=set)
-    """The nodes whose standing may be out of date."""
+    """The nodes whose assessment may be out of date."""
     failed: set[str] = field(default_factory=set)
-    """The nodes whose write failed. They are judged again at `retry_at`."""
+    """The nodes whose write failed. They are assessed again at `retry_at`."""
     retry_at: float = 0.0
     retries: int = 0
     reported_at: float = -math.inf
@@ -43,20 +82,32 @@ class _Set:
 class Sets:
     """Lasts for one term as leader. All that a rollout needs is in the children and the set's status."""
 
-    def __init__(self, api: Api, informer: Informer[Json], mirror: Mirror, children: Children, events: Events) -> None:
+    def __init__(
+        self,
+        api: Api,
+        informer: Informer[StoredSet],
+        mirror: Mirror,
+        children: Children,
+        events: Events,
+        settings: Callable[[], Settings],
+    ) -> None:
         self._api = api
         self._informer = informer
         self._mirror = mirror
         self._children = children
         self._events = events
+        self._settings = settings
         self._sets: dict[Key, _Set] = {}
         """By namespace and child prefix."""
-        self._work = WorkQueue(self._reconcile)
+        self._sizes: Counter[str] = Counter()
+        self._turn = asyncio.Lock()
+        """However many sets have work, only one of them computes in each round of the event loop."""
+        self._work = WorkQueue(self._reconcile, informer.fail)
         mirror.listeners.append(self._on_node)
         informer.listeners.append(self._work.poke)
         children.informer.listeners.append(self._on_child)
         children.informer.write_listeners.append(self._on_child)
-        for key in informer.items:
+        for key in sorted(informer.items, key=lambda key: informer.items[key].created):
             self._work.poke(key)
 
     def close(self) -> None:
@@ -67,82 +118,120 @@ class Sets:
 
     def _on_node(self, name: str) -> None:
         for one in self._sets.values():
-            one.changed.add(name)
-            self._work.poke(one.key)
+            self._note_change(one, name)
 
     def _on_child(self, key: Key) -> None:
         prefix, _, name = key[1].partition(".")
         if name and (one := self._sets.get((key[0], prefix))):
+            self._note_change(one, name)
+
+    def _note_change(self, one: _Set, name: str) -> None:
+        if isinstance(one.wanted, SetSpec):
             one.changed.add(name)
             self._work.poke(one.key)
 
     async def _reconcile(self, key: Key) -> float | None:
         await asyncio.sleep(_GATHER_SECONDS)
-        obj, place = self._informer.items.get(key), (key[0], child_prefix(key[1]))
-        if obj is None or "deletionTimestamp" in obj["metadata"]:  # the garbage collector deals with the children
-            self._sets.pop(place, None)
+        stored, place = self._informer.items.get(key), (key[0], child_prefix(key[1]))
+        if (one := self._sets.get(place)) and not (stored and stored.uid == one.uid and not stored.deleting):
+            self._resize(self._sets.pop(place), 0)  # the garbage collector deals with the children
+        if stored is None or stored.deleting:
             return None
-        one, metadata = self._sets.get(place), obj["metadata"]
-        if one is None or one.uid != metadata["uid"]:
-            one = self._sets[place] = _Set(key, metadata["uid"], place[1], Rollout(obj["status"].get("rolledOut", "")))
-        if one.generation != metadata["generation"]:
-            self._read_spec(one, obj)
-        if isinstance(wanted := one.wanted, InvalidSpec):  # the children stay as they are
-            return await self._report(one, obj, Verdict(Health.STALLED, "InvalidSpec", str(wanted)), obj["status"])
-        self._judge(one, wanted)
+        if (one := self._sets.get(place)) is None:
+            one = self._sets[place] = _Set(key, stored.uid, place[1], Rollout(stored.status.get("rolledOut", "")))
+        if (one.generation != stored.generation or not one.size) and not await self._read_spec(one, stored):
+            return 0.0
+        if isinstance(wanted := one.wanted, Verdict):  # the children stay as they are
+            return await self._report(one, wanted, stored.status) or (None if one.size else _QUOTA_RETRY_SECONDS)
+        assert wanted
+        await self._assess(one, wanted)
         if due := one.rollout.due(wanted, _WRITES_A_PASS):
-            await self._write_children(one, wanted, due, metadata)
-            self._judge(one, wanted)
+            await self._write_children(one, wanted, due)
+            await self._assess(one, wanted)
         links = self._mirror.links
         verdict = one.rollout.verdict(wanted, len(links.nodes), links.outage)
-        report_in = await self._report(one, obj, verdict, one.rollout.figures(one.prefix))
+        report_in = await self._report(one, verdict, one.rollout.figures(one.prefix))
         waits = (report_in, 0.0 if due else None, one.retry_at - now() if one.failed else None)
         return min((wait for wait in waits if wait is not None), default=None)
 
-    def _read_spec(self, one: _Set, obj: Json) -> None:
-        if not one.generation:  # a child may have outlived its node
-            start = one.prefix + "."
-            keys = (key for key in self._children.informer.items if key[0] == one.key[0] and key[1].startswith(start))
-            one.changed.update(name.removeprefix(start) for _, name in keys)
-        one.generation = obj["metadata"]["generation"]
-        one.changed.update(self._mirror.names(), one.rollout.standings)
-        try:
-            one.wanted = Wanted.parse(obj["spec"])
-        except InvalidSpec as error:
-            one.wanted = error
+    async def _read_spec(self, one: _Set, stored: StoredSet) -> bool:
+        """False if the cache turned out to be behind."""
+        namespace, limit = one.key[0], self._settings().controls.max_set_bytes_per_namespace
+        if 0 < limit < self._sizes[namespace] - one.size + stored.size:
+            text = f"the sets of namespace {namespace} may hold {limit} bytes (controls.maxSetBytesPerNamespace)"
+            one.generation, one.wanted = stored.generation, Verdict(Health.STALLED, "QuotaExceeded", text)
+            one.rollout = Rollout(one.rollout.rolled_out)
+            self._resize(one, 0)
+            return True
+        one.generation = 0
+        self._resize(one, stored.size)
+        async with self._turn:
+            if not (obj := await self._read_latest(one, stored.generation)):
+                return False
+            try:
+                one.wanted = SetSpec.parse(obj["spec"])
+            except InvalidSpec as error:
+                one.wanted = Verdict(Health.STALLED, "InvalidSpec", str(error))
+            start = one.prefix + "."  # a child may have outlived its node
+            names = (name for where, name in self._children.informer.items if where == namespace)
+            one.changed.update(name.removeprefix(start) for name in names if name.startswith(start))
+            one.changed.update(self._mirror.names(), one.rollout.assessments)
+            one.generation = stored.generation
+        return True
 
-    def _judge(self, one: _Set, wanted: Wanted) -> None:
+    async def _read_latest(self, one: _Set, generation: int) -> Json | None:
+        """The set as the API server has it now, unless it has been edited, replaced or deleted meanwhile."""
+        self._informer.remember(obj := await self._api.get(KIND.path(*one.key)))
+        latest = StoredSet.parse(obj)
+        return None if latest.deleting or (latest.uid, latest.generation) != (one.uid, generation) else obj
+
+    def _resize(self, one: _Set, size: int) -> None:
+        if size < one.size:
+            for other in self._sets.values():
+                if other.key[0] == one.key[0] and not other.size:
+                    self._work.poke(other.key)
+        self._sizes[one.key[0]] += size - one.size
+        one.size = size
+
+    async def _assess(self, one: _Set, wanted: SetSpec) -> None:
+        """Work in short slices until every assessment is current."""
         mirror, children = self._mirror, self._children.informer.items
         if one.failed and now() >= one.retry_at:
             one.changed |= one.failed
-        one.failed -= one.changed
-        for name in sorted(one.changed):
-            e2node, child = mirror.stored(name), children.get((one.key[0], f"{one.prefix}.{name}"))
-            up = e2node is not None and mirror.links.link(e2node.node, remember=False).up
-            one.rollout.put(name, judge(wanted, one.uid, e2node, mirror.node(name), up, child))
-        one.changed.clear()
+        while one.changed:
+            names = sorted(one.changed, reverse=True)
+            while names:
+                async with self._turn:
+                    await asyncio.sleep(0)
+                    deadline = time.monotonic() + _SLICE_SECONDS
+                    while names and time.monotonic() < deadline:
+                        name = names.pop()
+                        e2node, child = mirror.stored(name), children.get((one.key[0], f"{one.prefix}.{name}"))
+                        up = e2node is not None and mirror.links.link(e2node.node, remember=False).up
+                        one.rollout.put(name, assess(wanted, one.uid, e2node, mirror.node(name), up, child))
+                        one.changed.discard(name)
+                        one.failed.discard(name)
 
-    async def _write_children(self, one: _Set, wanted: Wanted, due: list[str], metadata: Json) -> None:
+    async def _write_children(self, one: _Set, wanted: SetSpec, due: list[str]) -> None:
         keys = {name: (one.key[0], f"{one.prefix}.{name}") for name in due}
-        judged = {name: self._children.informer.items.get(key) for name, key in keys.items()}
+        assessed = {name: self._children.informer.items.get(key) for name, key in keys.items()}
         # The collector may have deleted or orphaned these children for a deletion that our watch has yet to bring.
-        latest = (await self._api.get(KIND.path(*one.key)))["metadata"]
-        if "deletionTimestamp" in latest or (latest["uid"], latest["generation"]) != (one.uid, one.generation):
+        if not (latest := await self._read_latest(one, one.generation)):
             return
 
         async def write(name: str) -> None:
-            standing = one.rollout.standings[name]
-            spec = wanted.child_spec(standing.node, standing.function)
+            assessment = one.rollout.assessments[name]
+            spec = wanted.child_spec(assessment.node, assessment.function)
             try:
-                await self._children.write(standing.need, keys[name], judged[name], spec, metadata)
-                after = _underway(standing)
+                await self._children.write(assessment.need, keys[name], assessed[name], spec, latest["metadata"])
+                after = _underway(assessment)
             except NameTaken as error:
-                after = _stalled(standing, "NameTaken", error)
+                after = _stalled(assessment, "NameTaken", error)
             except InvalidSpec as error:  # a node name that RMR cannot carry
-                after = _stalled(standing, "WriteRefused", error)
+                after = _stalled(assessment, "WriteRefused", error)
             except ApiError as error:
                 lasting = error.status in (400, 403, 413, 422)
-                after = _stalled(standing, "WriteRefused", error) if lasting else _underway(standing)
+                after = _stalled(assessment, "WriteRefused", error) if lasting else _underway(assessment)
                 one.failed.add(name)
             one.rollout.put(name, after)
 
@@ -153,8 +242,10 @@ class Sets:
             one.retries += 1
             one.retry_at = now() + backoff(one.retries, first=0.25)
 
-    async def _report(self, one: _Set, obj: Json, verdict: Verdict, figures: Json) -> float | None:
-        previous = obj["status"]
+    async def _report(self, one: _Set, verdict: Verdict, figures: Json) -> float | None:
+        if not (stored := self._informer.items.get(one.key)) or stored.uid != one.uid:
+            return None
+        previous = stored.status
         earlier = previous.get("conditions", [])
         status = figures | {
             "observedGeneration": one.generation,
@@ -167,9 +258,7 @@ class Sets:
             return wait
         one.reported_at = now()
         try:
-            self._informer.remember(
-                await self._api.put_status(KIND, one.key, obj["metadata"]["resourceVersion"], status)
-            )
+            self._informer.remember(await self._api.put_status(KIND, one.key, stored.version, status))
         except ApiError as error:
             if error.status == 409:  # do not depend on a watch that may be lagging
                 with contextlib.suppress(ApiError):
@@ -180,16 +269,16 @@ class Sets:
         return None
 
 
-def _underway(standing: Standing) -> Standing:
+def _underway(assessment: Assessment) -> Assessment:
     """Until the cache shows the write, the node keeps its place in the rollout and is not written again."""
-    place = (Count.UNAVAILABLE,) if standing.need in (Need.UPDATE, Need.REPAIR) else ()
-    return standing._replace(need=Need.NONE, counts=(*standing.counts, *place))
+    place = (Count.UNAVAILABLE,) if assessment.need in (Need.UPDATE_FIRST, Need.UPDATE, Need.REPAIR) else ()
+    return assessment._replace(need=Need.NONE, counts=(*assessment.counts, *place))
 
 
-def _stalled(standing: Standing, reason: str, error: Exception) -> Standing:
-    kept = (Count.DESIRED,) if standing.need is Need.ADOPT else (Count.DESIRED, Count.OUTDATED)
-    return Standing(
-        standing.node,
-        (*(one for one in standing.counts if one in kept), Count.STALLED),
+def _stalled(assessment: Assessment, reason: str, error: Exception) -> Assessment:
+    kept = (Count.DESIRED,) if assessment.need is Need.ADOPT else (Count.DESIRED, Count.OUTDATED)
+    return Assessment(
+        assessment.node,
+        (*(one for one in assessment.counts if one in kept), Count.STALLED),
         failure=(reason, str(error)[:512]),
     )

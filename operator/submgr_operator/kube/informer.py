@@ -23,12 +23,6 @@ _REPLAY_SECONDS = 5.0
 _REPLAY_SILENCE = 0.3  # nothing marks the end of a watch's history, but the server sends it all at once
 
 
-def trimmed(obj: Json) -> Json:
-    """The object without the copy of itself that only kubectl reads."""
-    obj["metadata"].get("annotations", {}).pop("kubectl.kubernetes.io/last-applied-configuration", None)
-    return obj
-
-
 def _version(obj: Json) -> int:
     return int(obj["metadata"]["resourceVersion"])
 

@@ -1,5 +1,6 @@
 """The E2SubscriptionSet resource."""
 
+from functools import cached_property
 from typing import Annotated, Literal
 
 from pydantic import Field, WithJsonSchema
@@ -29,8 +30,12 @@ class Requirement(Model):
     values: list[LabelValue] | None = Field(None, max_length=10_000)
     """Required for In and NotIn, and not allowed for the others."""
 
+    @cached_property
+    def _value_set(self) -> frozenset[str]:
+        return frozenset(self.values or ())
+
     def matches(self, labels: dict[str, str]) -> bool:
-        found = labels.get(self.key) in self.values if self.values else self.key in labels
+        found = labels.get(self.key) in self._value_set if self.values else self.key in labels
         return found == (self.operator in ("In", "Exists"))
 
 

@@ -1,4 +1,4 @@
-"""Where one node stands in one set. Nothing here does I/O."""
+"""What one node counts as in one set, and which write its subscription needs. Nothing here does I/O."""
 
 import hashlib
 from dataclasses import dataclass
@@ -18,11 +18,11 @@ from submgr_operator.resources.e2_subscription_set import Spec
 from submgr_operator.subscriptions.desired import Desired, InvalidSpec, Item
 from submgr_operator.subscriptions.store import Stored
 
-_PASSING = (Stage.NODE, Stage.ROUTE, Stage.ANSWER, "Deleting", "Replacing")
+_TRANSIENT_REASONS = (Stage.NODE, Stage.ROUTE, Stage.ANSWER, "Deleting", "Replacing")
 
 
 @dataclass(frozen=True, slots=True)
-class Wanted:
+class SetSpec:
     """One generation of a set's spec."""
 
     spec: Spec
@@ -32,7 +32,7 @@ class Wanted:
     items: tuple[Item, ...]
 
     @classmethod
-    def parse(cls, given: Json) -> "Wanted":
+    def parse(cls, given: Json) -> "SetSpec":
         try:
             spec = Spec.model_validate(given)
         except ValidationError as error:
@@ -65,6 +65,8 @@ class Need(Enum):
     DELETE = auto()
     REPAIR = auto()
     """An update of one that is stalled anyway, so it need not wait for its turn."""
+    UPDATE_FIRST = auto()
+    """An update of one that is not Ready, as after an earlier edit. It holds a place in the rollout already."""
     UPDATE = auto()
     UPDATE_LAST = auto()
     """An update on a disconnected node, which cannot tell us whether the template is any good."""
@@ -82,10 +84,10 @@ class Count(Enum):
     BUSY = auto()
     """Not there yet, and being worked on."""
     UNAVAILABLE = auto()
-    """Connected and past its turn, but not Ready: it takes up a place in the rollout."""
+    """Connected and on the current template, but not Ready: it takes up a place in the rollout."""
     REFUSING = auto()
     """Stalled on the current template."""
-    PROOF = auto()
+    ACCEPTING = auto()
     """Ready on the current template."""
 
 
@@ -93,7 +95,7 @@ Note = tuple[str, str]
 """A reason and a message."""
 
 
-class Standing(NamedTuple):
+class Assessment(NamedTuple):
     node: str
     counts: tuple[Count, ...]
     need: Need = Need.NONE
@@ -102,36 +104,36 @@ class Standing(NamedTuple):
     warnings: tuple[Note, ...] = ()
 
 
-def judge(
-    wanted: Wanted, owner: str, e2node: StoredNode | None, node: Node | None, up: bool, child: Stored | None
-) -> Standing | None:
+def assess(
+    wanted: SetSpec, owner: str, e2node: StoredNode | None, node: Node | None, up: bool, child: Stored | None
+) -> Assessment | None:
     """None if the set has nothing to do with the node. `child` is whatever has the name of its subscription."""
     if node and not (e2node and e2node.present):  # its labels are not known yet, so nothing can be decided
-        return Standing(node.name, (Count.BUSY,))
+        return Assessment(node.name, (Count.BUSY,))
     if not (e2node and e2node.present and wanted.spec.node_selector.matches(e2node.labels)):
         if child and child.owner == owner:
-            return Standing(child.node, (Count.BUSY,), Need.NONE if child.deleting else Need.DELETE)
+            return Assessment(child.node, (Count.BUSY,), Need.NONE if child.deleting else Need.DELETE)
         return None
     name, function = e2node.node, wanted.function(node)
     if function is None:  # a subscription that it has stays as it is
         if not up:
-            return Standing(name, (Count.DESIRED, Count.DISCONNECTED))
+            return Assessment(name, (Count.DESIRED, Count.DISCONNECTED))
         functions = node.functions if node else ()
         read = zip(functions, e2sm.identify_all(functions), strict=True)
         offered = ", ".join(one.name or e2sm.clean_oid(given.oid) for given, one in read)
         text = f"the node has no RAN function for {wanted.spec.template.spec.service_model}; it has {offered or 'none'}"
-        return Standing(name, (Count.DESIRED, Count.STALLED), failure=("NoSuchFunction", text[:512]))
+        return Assessment(name, (Count.DESIRED, Count.STALLED), failure=("NoSuchFunction", text[:512]))
     underway = (Count.DESIRED, Count.BUSY, Count.UNAVAILABLE if up else Count.DISCONNECTED)
     if child is None or child.deleting:
-        return Standing(name, underway, Need.NONE if child else Need.CREATE, function)
+        return Assessment(name, underway, Need.NONE if child else Need.CREATE, function)
     if not child.owner:
-        return Standing(name, (*underway, Count.OUTDATED), Need.ADOPT, function)
+        return Assessment(name, (*underway, Count.OUTDATED), Need.ADOPT, function)
     if child.owner != owner:  # as a rule an earlier set of this name, whose children are about to be collected
-        return Standing(name, underway, failure=("NameTaken", "its E2Subscription belongs to another owner"))
+        return Assessment(name, underway, failure=("NameTaken", "its E2Subscription belongs to another owner"))
     return _by_child(child, child.spec == wanted.child_spec(name, function), up)._replace(node=name, function=function)
 
 
-def _by_child(child: Stored, updated: bool, up: bool) -> Standing:
+def _by_child(child: Stored, updated: bool, up: bool) -> Assessment:
     status = child.status
     conditions = status.get("conditions") if status.get("observedGeneration") == child.generation else None
     verdict = next((one for one in conditions or () if one["status"] == "True"), None)
@@ -140,9 +142,9 @@ def _by_child(child: Stored, updated: bool, up: bool) -> Standing:
     if not up:
         counts.append(Count.DISCONNECTED)
     elif health == "Ready":
-        counts += [Count.READY, Count.PROOF] if updated else [Count.READY]
+        counts += [Count.READY, Count.ACCEPTING] if updated else [Count.READY]
     else:
-        if verdict and verdict["reason"] not in _PASSING:
+        if verdict and verdict["reason"] not in _TRANSIENT_REASONS:
             failure = verdict["reason"], verdict["message"]
         if health == "Stalled":
             counts += [Count.STALLED, Count.REFUSING, Count.UNAVAILABLE] if updated else [Count.STALLED]
@@ -151,5 +153,10 @@ def _by_child(child: Stored, updated: bool, up: bool) -> Standing:
     warnings = [(one["reason"], one["message"]) for one in status.get("warnings", ())]
     if verdict and verdict["reason"] == "PartiallyAdmitted":
         warnings.append((verdict["reason"], verdict["message"]))
-    need = Need.REPAIR if health == "Stalled" else Need.UPDATE if up else Need.UPDATE_LAST
-    return Standing("", tuple(counts), Need.NONE if updated else need, None, failure, tuple(warnings))
+    if health == "Stalled":
+        need = Need.REPAIR
+    elif up:
+        need = Need.UPDATE if health == "Ready" else Need.UPDATE_FIRST
+    else:
+        need = Need.UPDATE_LAST
+    return Assessment("", tuple(counts), Need.NONE if updated else need, None, failure, tuple(warnings))

@@ -1,0 +1,46 @@
+"""How many nodes a template edit may take down, whatever state earlier edits have left them in."""
+
+import random
+
+import pytest
+
+from submgr_operator.fleet.assessment import SetSpec, assess
+from submgr_operator.fleet.nodes import StoredNode
+from submgr_operator.fleet.rollout import Rollout
+from submgr_operator.subscriptions.store import Stored
+from tests.e2e.world import item
+
+NODES = [f"n{number}" for number in range(8)]
+
+
+def set_spec(edit, window):
+    terms = {"ranFunctionId": 2, "xapp": {"host": "xapp", "rmrPort": 1}, "items": [item(definition=f"{edit:02x}")]}
+    return SetSpec.parse({"nodeSelector": {}, "template": {"spec": terms}, "maxUnavailable": window})
+
+
+def assessment(wanted, name, spec, health):
+    metadata = {"name": name, "uid": name, "resourceVersion": "1", "generation": 1, "creationTimestamp": ""}
+    metadata["ownerReferences"] = [{"uid": "set", "controller": True}]
+    conditions = [{"type": health, "status": "True", "reason": "NodeRefused", "message": ""}]
+    status = {"observedGeneration": 1 if health else 0, "conditions": conditions}
+    child = Stored.parse({"metadata": metadata, "spec": spec.child_spec(name, 2), "status": status})
+    e2node = StoredNode.parse({"metadata": metadata, "status": {"node": name, "connection": "CONNECTED"}})
+    return assess(wanted, "set", e2node, None, True, child)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_no_series_of_edits_overruns_max_unavailable_and_a_good_template_reaches_every_node(seed):
+    dice = random.Random(seed)
+    window = dice.randint(1, 3)
+    wanted, rollout = set_spec(0, window), Rollout("")
+    children = dict.fromkeys(NODES, (wanted, "Ready"))
+    for step in range(1, 60):
+        if step < 40 and dice.random() < 0.3:
+            wanted = set_spec(step, window)
+        for name, (spec, health) in children.items():
+            if health != "Ready" and spec is wanted:  # a node goes on retrying an earlier template for ever
+                children[name] = spec, dice.choice(["", "Reconciling", "Stalled", "Ready"]) if step < 40 else "Ready"
+            rollout.put(name, assessment(wanted, name, *children[name]))
+        children |= dict.fromkeys(rollout.due(wanted, 64), (wanted, ""))
+        assert sum(health != "Ready" for _, health in children.values()) <= window
+    assert all(spec is wanted and health == "Ready" for spec, health in children.values())
