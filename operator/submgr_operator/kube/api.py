@@ -272,7 +272,7 @@ async def _refusal(response: Response) -> ApiError:
     try:
         message = str(orjson.loads(body)["message"])
     except (orjson.JSONDecodeError, KeyError, TypeError):
-        message = body[:200].decode(errors="replace").strip()
+        message = body[:200].decode(errors="replace").strip() or f"the API server answered {response.status}"
     return ApiError(response.status, message, int(wait) if wait.isdecimal() else float(response.status == 429))
 
 
