@@ -79,11 +79,15 @@ def run(
     rest_port: Annotated[int, _port("The xApps' subscription API.")] = 8088,
     ops_port: Annotated[int, _port("Health, metrics and operations.")] = 8080,
     namespace: Namespace = "",
+    ops_token_file: Annotated[
+        Path | None,
+        typer.Option(help="Ask for this bearer token on the operations port, except for health and metrics."),
+    ] = None,
 ) -> None:
     """Run the operator with its facades. The RMR ports come from the config file and RMR_* variables."""
     from submgr_operator.service import Options, serve
 
-    _execute(lambda: serve(Options(config, bind, rest_port, ops_port, namespace), os.environ))
+    _execute(lambda: serve(Options(config, bind, rest_port, ops_port, namespace, ops_token_file), os.environ))
 
 
 @app.command()

@@ -19,6 +19,7 @@ from submgr_core.rtmgr import INDICATION, HttpRtmgr
 from submgr_core.subscriptions.engine import Engine
 from submgr_core.subscriptions.links import Links
 from submgr_operator import handlers
+from submgr_operator.facade import access
 from submgr_operator.facade.legacy import LegacyApi
 from submgr_operator.facade.notifier import XappNotifier
 from submgr_operator.facade.operations import Operations
@@ -34,9 +35,10 @@ from submgr_operator.metrics import Metrics
 from submgr_operator.process import logs
 from submgr_operator.process.callbacks import Callbacks
 from submgr_operator.process.config_file import ConfigError, ConfigFile
+from submgr_operator.process.listener import listening
 from submgr_operator.process.replica import Replica, first_of
 from submgr_operator.process.runtime import Runtime
-from submgr_operator.process.web import Probes, listening
+from submgr_operator.process.web import Probes
 from submgr_operator.resources import e2_node, e2_subscription, e2_subscription_set
 from submgr_operator.settings import Settings
 from submgr_operator.subscriptions.controller import Controller
@@ -54,6 +56,7 @@ class Options:
     rest_port: int
     ops_port: int
     namespace: str
+    ops_token_file: Path | None = None
 
 
 async def serve(options: Options, environ: Mapping[str, str]) -> None:
@@ -107,9 +110,10 @@ class Service:
         probes = Probes(self._replica, self._metrics.upstream_text)
         probes.registry.register(self._metrics)
         operations, bind = Operations(self._rest, probes, self._sdl, self._settings), self._options.bind or "0.0.0.0"
+        guard = access.guard(self._options.ops_token_file, self._options.rest_port, probes)
         links = self._links
         async with (
-            listening(operations.application(), bind, self._options.ops_port),
+            listening(operations.application(guard), bind, self._options.ops_port),
             listening(self._rest.application(), bind, self._options.rest_port),
         ):
             nodes = self._node_source().run(links.on_node, links.on_health, links.on_removed)

@@ -17,9 +17,10 @@ from submgr_operator.kube.informer import Informer
 from submgr_operator.process import logs
 from submgr_operator.process.callbacks import check_allow_list
 from submgr_operator.process.config_file import ConfigError, ConfigFile
+from submgr_operator.process.listener import listening
 from submgr_operator.process.replica import Replica
 from submgr_operator.process.runtime import Runtime
-from submgr_operator.process.web import Probes, listening
+from submgr_operator.process.web import Probes
 from submgr_operator.resources import a1_policy, a1_service, near_rt_ric
 
 SERVICE = "submgr-a1"

@@ -8,6 +8,7 @@ from datetime import datetime
 
 import orjson
 from aiohttp import web
+from aiohttp.typedefs import Middleware
 
 from submgr_core.counters import counters
 from submgr_core.e2ap import TIMES_TO_WAIT, Action, ActionType
@@ -18,7 +19,6 @@ from submgr_core.subscriptions.model import REQUESTOR_ID, Content, Member, Runni
 from submgr_operator.facade.notifier import numbered
 from submgr_operator.facade.request import Request
 from submgr_operator.facade.rest import (
-    PLAIN_BODIES,
     RestApi,
     e2_subscriptions,
     json_response,
@@ -27,6 +27,7 @@ from submgr_operator.facade.rest import (
 )
 from submgr_operator.facade.submissions import Refusal, Submissions
 from submgr_operator.kube.api import Json
+from submgr_operator.process.listener import BodyRefused, read_body
 from submgr_operator.process.web import Probes
 from submgr_operator.settings import Settings
 from submgr_operator.subscriptions.desired import Item
@@ -40,11 +41,11 @@ class Operations:
         self._sdl = sdl
         self._settings = settings
 
-    def application(self) -> web.Application:
+    def application(self, *middlewares: Middleware) -> web.Application:
         slashes = web.normalize_path_middleware(
             append_slash=False, remove_slash=True, redirect_class=web.HTTPMovedPermanently
         )
-        app = web.Application(middlewares=[slashes, _refusals], handler_args=PLAIN_BODIES)
+        app = web.Application(middlewares=[slashes, _refusals, *middlewares])
         routes = {
             "GET health/alive": self._probes.alive,
             "GET health/ready": self._probes.ready,
@@ -123,7 +124,7 @@ class Operations:
         """The xApp framework's route, which hands a value to whoever follows it in SDL. We do not act on it."""
         from redis import RedisError
 
-        name, value, namespace = request.match_info["name"], await request.read(), f"cm/{self._settings().name}"
+        name, value, namespace = request.match_info["name"], await read_body(request), f"cm/{self._settings().name}"
         try:
             async with asyncio.timeout(5), self._sdl.connect(namespace) as redis:
                 await redis.set(key(namespace, name), value)
@@ -158,6 +159,8 @@ async def _refusals(
         return await handler(request)
     except Refusal as refusal:
         return refusal_response(refusal)
+    except BodyRefused as refusal:
+        return refusal_response(Refusal(refusal.status, str(refusal)))
 
 
 def _established(resource: Snapshot) -> dict[int, Member]:

@@ -1,6 +1,5 @@
 """The xApps' subscription API, port 8088."""
 
-import asyncio
 import html
 import json
 from collections.abc import Awaitable, Callable
@@ -8,7 +7,6 @@ from urllib.parse import unquote
 
 import orjson
 from aiohttp import web
-from aiohttp.http import HttpProcessingError
 
 from submgr_core.counters import counters
 from submgr_core.subscriptions import planner
@@ -18,13 +16,12 @@ from submgr_operator.facade.request import Request
 from submgr_operator.facade.submissions import Refusal, Submissions, exceeded_limit, fingerprint
 from submgr_operator.kube.api import Json
 from submgr_operator.process.callbacks import HostRefused, check_literal
+from submgr_operator.process.listener import BodyRefused, read_body
 from submgr_operator.settings import Settings
 from submgr_operator.subscriptions.annotations import number_in
 from submgr_operator.subscriptions.desired import Desired, InvalidSpec
 
 Handler = Callable[[web.Request, str], Awaitable[web.Response]]
-PLAIN_BODIES = {"auto_decompress": False}  # as upstream; and a small body must not unpack into a huge one
-_BODY_SECONDS = 10.0
 
 
 def json_response(value: object, status: int = 200) -> web.Response:
@@ -93,7 +90,7 @@ class RestApi:
         }
 
     def application(self) -> web.Application:
-        app = web.Application(client_max_size=body.MAX_BODY_BYTES, handler_args=PLAIN_BODIES)
+        app = web.Application()
         app.router.add_route("*", r"/{path:[\s\S]*}", self._dispatch)
         return app
 
@@ -195,16 +192,10 @@ class RestApi:
 
 
 async def _read(request: web.Request) -> bytes:
-    too_large = Refusal(413, f"the body is larger than {body.MAX_BODY_BYTES} bytes")
     media = request.headers.get("Content-Type", "")
     if media.partition(";")[0].strip().lower() != "application/json" and request.body_exists:
         raise Refusal(415, f'unsupported media type "{media[:100]}", only [application/json] are allowed')
-    if (request.content_length or 0) > body.MAX_BODY_BYTES:
-        raise too_large
     try:
-        async with asyncio.timeout(_BODY_SECONDS):
-            return await request.read()
-    except web.HTTPRequestEntityTooLarge:
-        raise too_large from None
-    except (web.RequestPayloadError, HttpProcessingError, OSError) as error:
-        raise Refusal(400, f"the body could not be read within {_BODY_SECONDS:g} s: {type(error).__name__}") from None
+        return await read_body(request)
+    except BodyRefused as refusal:
+        raise Refusal(refusal.status, str(refusal)) from None

@@ -1,8 +1,7 @@
-"""Serving HTTP: a listener, and the health and metrics routes of both services."""
+"""The health and metrics routes of both services."""
 
 import time
-from collections.abc import AsyncIterator, Callable, Iterator
-from contextlib import asynccontextmanager
+from collections.abc import Callable, Iterator
 
 from aiohttp import web
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
@@ -10,22 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from submgr_core import problems
-from submgr_operator.process.config_file import ConfigError
 from submgr_operator.process.replica import Replica
-
-
-@asynccontextmanager
-async def listening(app: web.Application, bind: str, port: int) -> AsyncIterator[None]:
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1.0)
-    await runner.setup()
-    try:
-        try:
-            await web.TCPSite(runner, bind, port, backlog=1024).start()
-        except OSError as error:
-            raise ConfigError(f"cannot listen on {bind}:{port}: {error.strerror}") from None
-        yield
-    finally:
-        await runner.cleanup()
 
 
 class Probes(Collector):
