@@ -1,12 +1,15 @@
 """One control plane serves all end-to-end tests. One operator serves all stories that leave its process alone."""
 
 import itertools
+import os
 
 import pytest
 
 from submgr_lab.cluster import ControlPlane
 from tests.e2e.world import OPAQUE, World
 
+# Some stories need the controller manager, which is not published, and all should meet the same Kubernetes.
+os.environ.setdefault("SUBMGR_LAB_DOWNLOAD", "off")
 _numbers = itertools.count(1)
 
 
