@@ -5,9 +5,11 @@ import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from submgr_operator.facade.request import Request
+from submgr_operator.facade.request import INSTANCE_ID_LABEL, REST_ID_LABEL, Request
 from submgr_operator.kube.api import Api, ApiError, Json, Key, Kind, key_of
+from submgr_operator.kube.events import EVENT
 from submgr_operator.kube.lease import LEASE
+from submgr_operator.kube.names import label_value
 from submgr_operator.resources import e2_node, e2_subscription, e2_subscription_set
 from submgr_operator.subscriptions.store import CONFIG_MAP, TOMBSTONE, Stored
 
@@ -110,8 +112,8 @@ async def _if_allowed(api: Api, kind: Kind, namespace: str = "", **query: str) -
 async def _instead(api: Api, text: str, namespace: str, instance_id: int | None, candidates: list[Stored]) -> NotFound:
     """What can be said when no subscription fits."""
     if instance_id is not None:
-        for grave in await _if_allowed(api, CONFIG_MAP, labelSelector=TOMBSTONE) or ():
-            if (data := grave.get("data", {})).get("instanceId") == str(instance_id):
+        for tombstone in await _if_allowed(api, CONFIG_MAP, labelSelector=TOMBSTONE) or ():
+            if (data := tombstone.get("data", {})).get("instanceId") == str(instance_id):
                 waits = f"node {data.get('node')} or rtmgr has yet to confirm it"
                 return NotFound(f"instance id {instance_id} was deleted; {waits}")
     for one in await _if_allowed(api, e2_subscription_set.KIND, namespace) or ():
@@ -121,10 +123,23 @@ async def _instead(api: Api, text: str, namespace: str, instance_id: int | None,
             children.sort(key=lambda child: '"status":"False"' not in child.status_json)
             choice = f"; explain one of its subscriptions: {_some('/'.join(child.key) for child in children)}"
             return NamesASet(f"{text!r} is an E2SubscriptionSet ({state}){choice if children else ''}", key_of(one))
+    if event := await _removal(api, text, namespace, instance_id):
+        return NotFound(f"at {event['lastTimestamp']}, {event['message']}")
     names = {one.key[1] for one in candidates[:5000]}
     near = "".join(f"; did you mean {name}?" for name in difflib.get_close_matches(text[:253], names, 1))
     where = f"in namespace {namespace}" if namespace else "in any namespace"
     return NotFound(f"no E2Subscription {where} has the name, REST id or instance id {text!r}{near}")
+
+
+async def _removal(api: Api, text: str, namespace: str, instance_id: int | None) -> Json | None:
+    """The latest Event which says that the request with this REST id or instance id ended with its node's loss."""
+    selectors = [f"{REST_ID_LABEL}={label_value(text)}"] if text else []
+    selectors += [f"{INSTANCE_ID_LABEL}{instance_id}"] if instance_id else []
+    for selector in selectors:
+        found = await _if_allowed(api, EVENT, namespace, labelSelector=selector) or ()
+        if events := [one for one in found if one.get("lastTimestamp") and one.get("message")]:
+            return max(events, key=lambda one: one["lastTimestamp"])
+    return None
 
 
 def _some(names: Iterable[str]) -> str:
