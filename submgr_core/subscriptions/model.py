@@ -264,8 +264,9 @@ class Subscription:
     second_try: bool = False
     send_at: float = 0.0
     sent_at: float | None = None
-    sent_before: int = 0
-    """No connection that began after this time, in Unix nanoseconds, has had a request for this id."""
+    sent_before: int = 1
+    """No connection that began after this time, in Unix nanoseconds, has had a request for this id. It is never 0,
+    which in a stored record means that the time is unknown."""
     drops: int = 0
     """How often in a row the node dropped this, or its whole connection, soon after we sent it."""
     delete_at: float = 0.0

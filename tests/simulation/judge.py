@@ -38,6 +38,22 @@ class Judge:
         named |= {int(obj["data"]["instanceId"]) for obj in self.world.records.tombstones.values()}
         return instance_id in named
 
+    def on_start(self, links):
+        """docs/reliability.md names one case that is not covered: a new leader cannot tell a node whose record was
+        lost from a mistyped name, and takes a request in doubt for unsent. Such a request is taken off the node."""
+        lost = {node.name: node for node in self.world.rnib.lost if links.never_heard_of(node.name)}
+        for obj in self.world.records.resources.values():
+            items, claim = obj["status"].get("items", ()), claim_of(obj)
+            waited = any(item.get("reason") == "WaitingForNode" for item in items)
+            if (node := lost.get(obj["spec"]["node"])) and (links.nodes or waited):
+                claimed = {*claim.get("leaving", ()), *(entry["id"] for entry in claim.get("entries", ()))}
+                for instance_id in claimed - self._ids_with_an_outcome():
+                    node.write_off(instance_id)
+
+    def _ids_with_an_outcome(self):
+        items = (item for obj in self.world.records.resources.values() for item in obj["status"].get("items", ()))
+        return {item.get("instanceId") for item in items if item["state"] != "Pending"}
+
     def on_request(self, node, request):
         if not isinstance(request, DeleteRequest):
             if not self.on_use(request.instance_id) and not self.world.protected:
@@ -133,14 +149,17 @@ class Judge:
             return
         asked = json.loads(metadata["annotations"].get(REQUEST, "{}")).get("resource") == "/".join(key)
         node = next(node for node in self.world.nodes if node.name == spec["node"])
+        in_turn = True  # Notifications go out in order, so an item without an outcome holds up those after it.
         for item in desired.items:
             seen, unsupported = items[item.id], item.content.actions[0].definition in node.refuses
             excused = asked or unsupported
             unknown_xapp = desired.endpoint not in {*self.world.routes.known, WATCHER, ""}
-            if (unknown_xapp and seen.get("reason") == "RouteRefused" and not seen.get("final")) or (
+            retried = not seen.get("final") or seen["state"] == "Active"  # A policy stays after a failed update.
+            if (unknown_xapp and seen.get("reason") == "RouteRefused" and retried) or (
                 node in self.world.rnib.lost and seen.get("reason") == "WaitingForNode"
             ):
                 blocked.setdefault((node.name, seen["instanceId"]), set()).update({desired.endpoint} - {""})
+                in_turn = in_turn and "notification" in seen
                 continue
             if seen["state"] in ("Pending", "Deleting") and not (
                 seen.get("reason") == "NoFreeInstanceId" and self._pool_empty()
@@ -155,7 +174,7 @@ class Judge:
                     yield f"two meanings: {where}"
                 if desired.endpoint:
                     routes.setdefault(where[1], set()).add(desired.endpoint)
-                if "reason" not in seen and desired.notify and where[1] not in self.told.get(key, ()):
+                if "reason" not in seen and desired.notify and in_turn and where[1] not in self.told.get(key, ()):
                     yield f"never told its id: {seen}"
 
     def _pool_empty(self):

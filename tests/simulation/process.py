@@ -84,6 +84,7 @@ class Process:
             with contextlib.suppress(ApiError):
                 await self.controller.start()
                 self.serving = True
+        self.world.judge.on_start(self.links)
         await self.engine.sweep.run("submgr:4560")
 
     def _watch(self, event):

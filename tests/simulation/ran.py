@@ -45,7 +45,7 @@ class SimulatedNode:
         self._upgraded = False
         self.refuses = {UNSUPPORTED, *world.random.choice([(), (), [b"\x02"]])}
         """Some nodes refuse a second definition until they next connect."""
-        self._last, self._drops = {}, 0
+        self._last, self._drops, self._written_off_at = {}, 0, {}
 
     async def end_what_would_never_settle(self):
         """Call when the faults have stopped. srsRAN refuses for ever, and e2sim's tombstones last as long as its
@@ -88,6 +88,11 @@ class SimulatedNode:
             required = e2ap.RequiredDelete(self.running[instance_id].requestor_id, instance_id, 2, cause)
             self._answer(instance_id, e2ap.DeleteRequired((required,)))
 
+    def write_off(self, instance_id):
+        """Behave as if no request for this id had ever been sent."""
+        self.running.pop(instance_id, None)
+        self._written_off_at[instance_id] = time.time_ns()
+
     def send(self, request, standard):
         if self.make is Make.FLEXRIC and not standard:
             self.world.wrong(f"abort: {self.name} got the Go Subscription Manager's criticalities")
@@ -96,7 +101,7 @@ class SimulatedNode:
             if announced and isinstance(request, e2ap.SubscriptionRequest):
                 self.world.wrong(f"overtaken: id {request.instance_id} was sent before the E2 Setup Response")
             return
-        self._carry(("down", request.instance_id), 1.5, 1, self._receive, request, self.state.stamp)
+        self._carry(("down", request.instance_id), 1.5, 1, self._receive, request, self.state.stamp, time.time_ns())
 
     def _expect_stalled(self):
         for key, obj in self.world.records.resources.items():
@@ -131,8 +136,9 @@ class SimulatedNode:
 
         self._carry(("up", instance_id), 2.4, 2 if self.world.fault("message") else 1, deliver)
 
-    def _receive(self, request, stamp):
-        if stamp == self.state.stamp and self.state.connected:
+    def _receive(self, request, stamp, sent_at):
+        written_off = sent_at < self._written_off_at.get(request.instance_id, 0)
+        if stamp == self.state.stamp and self.state.connected and not written_off:
             serve = self._delete if isinstance(request, e2ap.DeleteRequest) else self._subscribe
             if answer := serve(request, (request.requestor_id, request.instance_id, request.ran_function_id)):
                 self._answer(request.instance_id, answer)
