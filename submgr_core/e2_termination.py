@@ -64,7 +64,7 @@ class E2Termination:
         counter = _RECEIVES[frame.mtype]
         message: Message | Unreadable | None = None
         try:
-            if frame.payload or counter:  # an empty 10030 follows each 12006
+            if frame.payload or counter:  # E2 Termination follows each Error Indication with an empty message.
                 message = self._codec.decode(frame.payload)
         except E2apError as error:
             problems.report("damaged_pdu", f"cannot read a message of type {frame.mtype}: {error}", node=frame.meid)
@@ -76,6 +76,6 @@ class E2Termination:
     async def _refresh_table(self) -> None:
         async with self._fetching:
             if now() - self._fetched_at > _FETCH_EVERY:
-                with contextlib.suppress(RtmgrError):  # the send that follows says what is missing
+                with contextlib.suppress(RtmgrError):  # The send that follows says what is missing.
                     self._rmr.table.load(await self._fetch_table())
                 self._fetched_at = now()

@@ -41,7 +41,7 @@ class RnibSource:
         try:
             await asyncio.shield(reading)
         finally:
-            while reading.cancel():  # redis-py uses wait_for, which on Python 3.11 can swallow a cancellation
+            while reading.cancel():  # redis-py uses wait_for, which on Python 3.11 can swallow a cancellation.
                 await asyncio.wait([reading], timeout=0.1)
 
     async def _run(self, known: KnownNodes, on_health: Callable[[str | None], None]) -> None:
@@ -109,7 +109,7 @@ class _Reader:
             for name, record in zip(some, records, strict=True):
                 if record is not None:
                     self._present.add(name)
-                if name in self._pending:  # the record may be older or newer than the events that we hold
+                if name in self._pending:  # The record may be older or newer than the events that we hold.
                     self._pending[name][:0] = events.get(name, ())
                 else:
                     self._apply(name, record, events.get(name, ()))

@@ -77,7 +77,7 @@ def accepted(sub: Subscription, on_node: Running) -> None:
     sub.on_node, digest = on_node, on_node.digest
     sub.failure, sub.failures, sub.second_try = None, 0, False
     for member in planner.waiting(sub):
-        if is_policy(digest):  # the node runs it for this member, even if the member wants another by now
+        if is_policy(digest):  # The node runs it for this member, even if the member wants another by now.
             member.pending, member.succeeded = member.pending and member.spec.digest != digest, True
 
 

@@ -118,7 +118,7 @@ def receivers(wanted: Wanted, held: Held, traits: Traits) -> Endpoints:
     """The xApps whose routes are complete. rtmgr reorders its lines, so every line that it may hold must name them."""
     routed = held.entries | wanted.unregistered
     if not traits.has_lines:
-        return routed  # nothing more can be done, and status warns of it
+        return routed  # Nothing more can be done, and status warns of it.
     if not held.lines:
         routed = held.entries if len(held.entries) == 1 else NOBODY
     return routed.intersection(*map(named_by, held.possible_lines))

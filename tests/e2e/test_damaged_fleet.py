@@ -127,3 +127,21 @@ async def test_a_restore_that_deletes_and_creates_an_e2node_keeps_its_labels_and
     assert (await world.request("POST", node_path(node).rpartition("/")[0], backup))[0] == 201
     await counts(world, desired=1, ready=1)
     assert len(node.received) == 1
+
+
+async def test_a_large_template_is_rolled_out_and_one_too_large_to_encode_at_once_is_stalled(world, xapp):
+    def items(ids, name):
+        measurements = [f"{name}.{number}" for number in range(100)]
+        definition = {"kpm": {"style": 1, "measurements": measurements, "granularityPeriodMs": 1000}}
+        return [item(id) | {"actions": [{"id": id % 256, "type": "report", "definition": definition}]} for id in ids]
+
+    nodes, bystander = await fleet(world, 2), await world.node()
+    instance_id = await world.subscribe("bystander", bystander, xapp)
+    for name in ("DRB.First", "DRB.Second"):
+        await apply_set(world, xapp, *items(range(20), name))
+        await counts(world, updated=2, ready=2)
+        assert all(one.count(name.encode().hex()) == 20 * 100 for one in runs(nodes))
+    await apply_set(world, xapp, *items(range(256), "DRB.Third"))
+    assert "spread the items" in condition(await world.reason("all", "InvalidSpec", **SETS))["message"]
+    assert [(await world.get(child(node)))["metadata"]["generation"] for node in nodes] == [2, 2]
+    await receives(world, bystander, instance_id, xapp)

@@ -10,7 +10,7 @@ from submgr_operator.kube.api import Api
 
 
 async def run(name: str, namespace: str, output: str) -> int:
-    logging.getLogger("submgr").setLevel(logging.ERROR)  # what may not be read is said in the report
+    logging.getLogger("submgr").setLevel(logging.ERROR)  # The report itself says what could not be read.
     async with Api() as api:
         try:
             report = findings.report(await look_up(api, name.strip(), namespace))

@@ -12,7 +12,7 @@ from submgr_operator.resources.e2_node import resource_name
 from submgr_operator.subscriptions.desired import Desired, InvalidSpec
 from submgr_operator.subscriptions.store import Stored
 
-_LEASE_STALE_SECONDS = 60  # generous, since the clock of this machine may differ from the operator's
+_LEASE_STALE_SECONDS = 60  # This is generous, since this machine's clock may differ from the operator's.
 _SLOW_RTMGR = "The Routing Manager takes calls but is slow to answer. See its log and its load"
 _ROUTE_FAULTS = (
     Reason.ROUTE_REFUSED,
@@ -52,6 +52,8 @@ _ADVICE: dict[str, str] = {
     Reason.NO_FREE_ID: "Every instance id is held. Delete subscriptions, or mend what keeps tombstones from clearing.",
     Reason.QUOTA: "Delete some subscriptions, or raise the limit that the message names.",
     "InvalidSpec": "Correct the field that the message names.",
+    "WriteRefused": "The API server refuses the operator's write to this resource. Mend what the message names.",
+    "CannotProcess": "Undo the last change to this resource. If that does not help, see the operator's log.",
     "Deleting": "It is being deleted. A silent node or Routing Manager delays that for some seconds.",
     "PartiallyAdmitted": "Expect indications only for the admitted actions.",
     "NotOffered": _OFFER,
@@ -129,7 +131,7 @@ def _item(evidence: Evidence, item: Json, state: Json) -> Json:
     sharers = [one for one in evidence.neighbours if instance_id in instance_ids(one)]
     active = state.get("state") == "Active"
     if not active and reason in _ANSWERS:
-        route = "NotNeeded"  # the node does not run the item, so its route was taken back
+        route = "NotNeeded"  # The node does not run the item, so its route does not matter.
     elif not evidence.subject.spec.get("route", True):
         route = "NotRequested"
     else:

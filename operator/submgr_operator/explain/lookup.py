@@ -68,7 +68,7 @@ async def look_up(api: Api, text: str, namespace: str) -> Evidence:
         raise NotFound(f"{text!r} is ambiguous; give one of: {_some('/'.join(one.key) for one in found)}")
     instance_id = int(text) if not found and text.isdecimal() and len(text) <= 10 else None
     found = found or [one for one in candidates if instance_id in instance_ids(one)]
-    found.sort(key=lambda one: bool(one.watcher))  # whoever gives an instance id means the xApp, not who watches it
+    found.sort(key=lambda one: bool(one.watcher))  # An instance id stands for the xApp rather than for its watcher.
     if not found:
         raise await _instead(api, text, namespace, instance_id, candidates)
     subject, known = found[0], []

@@ -73,7 +73,9 @@ def _item(report: Json, item: Json) -> Iterator[tuple[str, str]]:
     if len(request["actions"]) > 3:
         yield "", f"and {len(request['actions']) - 3} more actions"
     answer = [(item["answer"] or "none yet").lower(), *filter(None, [item["cause"]])]
-    if item["admitted"]:
+    if not {action["id"] for action in request["actions"]}.issuperset(item["admitted"]):  # srsRAN writes wrong ids.
+        answer.append(f"admitted {len(item['admitted'])} of {len(request['actions'])} actions")
+    elif item["admitted"]:
         answer.append(f"admitted actions {_few(item['admitted'])}")
     answer += [f"action {action['id']} not admitted ({action['cause']})" for action in item["refused"]]
     yield "  Answer", "; ".join(answer)

@@ -15,7 +15,7 @@ from submgr_operator.fleet.nodes import StoredNode
 from submgr_operator.kube.api import Json
 from submgr_operator.kube.schema import explain
 from submgr_operator.resources.e2_subscription_set import Spec
-from submgr_operator.subscriptions.desired import Desired, InvalidSpec, Item
+from submgr_operator.subscriptions.desired import Desired, InvalidSpec
 from submgr_operator.subscriptions.store import Stored
 
 _TRANSIENT_REASONS = (Stage.NODE, Stage.ROUTE, Stage.ANSWER, "Deleting", "Replacing")
@@ -29,7 +29,8 @@ class SetSpec:
     terms: Json
     """The template's spec without the choice of RAN function."""
     digest: str
-    items: tuple[Item, ...]
+    desired: Desired
+    """What every child asks for. They share this value, so a large template is encoded only once."""
 
     @classmethod
     def parse(cls, given: Json) -> "SetSpec":
@@ -40,17 +41,17 @@ class SetSpec:
         template = given["template"]["spec"]
         terms = {name: value for name, value in template.items() if name not in ("ranFunctionId", "serviceModel")}
         try:
-            items = Desired.parse(terms | {"node": "any", "ranFunctionId": 0}).items
+            desired = Desired.parse(terms | {"node": "any", "ranFunctionId": 0})
         except InvalidSpec as error:
             raise InvalidSpec(f"spec.template.{error}") from None
         digest = hashlib.sha256(orjson.dumps(template, option=orjson.OPT_SORT_KEYS)).hexdigest()[:12]
-        return cls(spec, terms, digest, items)
+        return cls(spec, terms, digest, desired)
 
     def function(self, node: Node | None) -> int | None:
         template = self.spec.template.spec
         if template.service_model is None:
             return template.ran_function_id
-        return e2sm.best_function(node.functions if node else (), template.service_model, self.items)
+        return e2sm.best_function(node.functions if node else (), template.service_model, self.desired.items)
 
     def child_spec(self, node: str, function: int | None) -> Json:
         return self.terms | {"node": node, "ranFunctionId": function}
@@ -108,14 +109,14 @@ def assess(
     wanted: SetSpec, owner: str, e2node: StoredNode | None, node: Node | None, up: bool, child: Stored | None
 ) -> Assessment | None:
     """None if the set has nothing to do with the node. `child` is whatever has the name of its subscription."""
-    if node and not (e2node and e2node.present):  # its labels are not known yet, so nothing can be decided
+    if node and not (e2node and e2node.present):  # Its labels are not known yet, so nothing can be decided.
         return Assessment(node.name, (Count.BUSY,))
     if not (e2node and e2node.present and wanted.spec.node_selector.matches(e2node.labels)):
         if child and child.owner == owner:
             return Assessment(child.node, (Count.BUSY,), Need.NONE if child.deleting else Need.DELETE)
         return None
     name, function = e2node.node, wanted.function(node)
-    if function is None:  # a subscription that it has stays as it is
+    if function is None:  # If the node has a subscription, that stays as it is.
         if not up:
             return Assessment(name, (Count.DESIRED, Count.DISCONNECTED))
         functions = node.functions if node else ()
@@ -128,9 +129,10 @@ def assess(
         return Assessment(name, underway, Need.NONE if child else Need.CREATE, function)
     if not child.owner:
         return Assessment(name, (*underway, Count.OUTDATED), Need.ADOPT, function)
-    if child.owner != owner:  # as a rule an earlier set of this name, whose children are about to be collected
+    if child.owner != owner:  # Usually that is a deleted set of this name, whose children are about to go too.
         return Assessment(name, underway, failure=("NameTaken", "its E2Subscription belongs to another owner"))
-    return _by_child(child, child.spec == wanted.child_spec(name, function), up)._replace(node=name, function=function)
+    updated = child.has_spec(wanted.child_spec(name, function))
+    return _by_child(child, updated, up)._replace(node=name, function=function)
 
 
 def _by_child(child: Stored, updated: bool, up: bool) -> Assessment:

@@ -2,7 +2,7 @@
 
 import asyncio
 
-from submgr_operator.fleet.assessment import Need
+from submgr_operator.fleet.assessment import Assessment, Need, SetSpec
 from submgr_operator.fleet.facts import NODE_LABEL
 from submgr_operator.kube.api import Api, Json, Key
 from submgr_operator.kube.informer import Informer
@@ -11,14 +11,13 @@ from submgr_operator.resources import e2_subscription_set
 from submgr_operator.resources.e2_subscription import KIND
 from submgr_operator.resources.e2_subscription_set import SET_LABEL
 from submgr_operator.subscriptions.controller import Controller
-from submgr_operator.subscriptions.desired import Desired
 from submgr_operator.subscriptions.store import Stored
 
 _WRITES_AT_ONCE = 8
 
 
 class NameTaken(Exception):
-    pass
+    """Someone else's E2Subscription has the name that a set needs."""
 
 
 class Children:
@@ -28,8 +27,9 @@ class Children:
         self._controller = controller
         self._turn = asyncio.Semaphore(_WRITES_AT_ONCE)
 
-    async def write(self, need: Need, key: Key, child: Stored | None, spec: Json, owner: Json) -> None:
+    async def write(self, assessment: Assessment, key: Key, child: Stored | None, wanted: SetSpec, owner: Json) -> None:
         """`child` is the version that was assessed, and `owner` the set's metadata. Raises ApiError and NameTaken."""
+        need, spec = assessment.need, wanted.child_spec(assessment.node, assessment.function)
         labels = {SET_LABEL: label_value(owner["name"]), NODE_LABEL: label_value(spec["node"])}
         kind = e2_subscription_set.KIND
         reference = {"apiVersion": kind.api_version, "kind": kind.name, "name": owner["name"], "uid": owner["uid"]}
@@ -38,7 +38,7 @@ class Children:
         async with self._turn:
             if child is None:
                 obj = {**KIND.new(*key, labels=labels, ownerReferences=[reference]), "spec": spec}
-                await self._controller.submit(obj, Desired.parse(spec))
+                await self._controller.submit(obj, wanted.desired)
                 return
             if need is Need.ADOPT:
                 found = (await self._api.get(KIND.path(*key)))["metadata"]
@@ -50,11 +50,12 @@ class Children:
             elif need is Need.DELETE or (child.node, child.function) != (spec["node"], spec["ranFunctionId"]):
                 result = await self._api.delete(KIND, key, child.uid)
             else:
-                patch = {"metadata": {"uid": child.uid, "labels": labels}, "spec": _replacing(child.spec, spec)}
+                old = (await self._api.get(KIND.path(*key)))["spec"] if child.trimmed else child.spec
+                patch = {"metadata": {"uid": child.uid, "labels": labels}, "spec": _replacing(old, spec)}
                 result = await self._api.patch(KIND, key, patch)
         if result:
             self.informer.remember(result)
-            self._controller.on_change(key)  # the watch drops the echo of our own write
+            self._controller.on_change(key)  # The watch does not report our own writes.
 
 
 def _replacing(old: object, new: Json) -> Json:

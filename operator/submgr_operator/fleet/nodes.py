@@ -17,8 +17,9 @@ from submgr_operator.resources.e2_node import ABSENT, KIND, UNLISTED, NodeStatus
 
 UNLISTED_SECONDS = 600.0
 """A node whose removal we did not see counts as removed once E2 Manager has listed only others for this long."""
-_WRITES_AT_ONCE = 4  # few, so that the API server and our event loop stay free for xApps
+_WRITES_AT_ONCE = 4  # This is low, so that the API server and our event loop stay free for xApps.
 _LOOK_EVERY = 2.0
+_SEEN_REMOVED = 0.0
 _RESTORE_SECONDS = 10.0
 """A restore may delete an E2Node and then create it. That would fail, and lose the labels, if we were quicker."""
 _NO_STATUS: Json = dict.fromkeys(str(field.alias) for field in NodeStatus.model_fields.values())
@@ -30,7 +31,7 @@ def _digest(status: Json) -> int:
 
 @dataclass(frozen=True, slots=True)
 class StoredNode:
-    """One version of an E2Node. Of its status, which is most of it, little more than a hash is kept."""
+    """One version of an E2Node. Its status is large, so only the node's name, its connection and a hash are kept."""
 
     version: str
     labels: dict[str, str]
@@ -72,7 +73,8 @@ class Mirror:
         self._patience = patience
         self._look_every = min(_LOOK_EVERY, patience)
         self._listed = {resource_name(node): node for node in links.nodes}
-        self._gone_at: dict[str, float] = {}
+        self._remove_at: dict[str, float] = {}
+        """When each node without a record counts as removed."""
         self._labelled = {name for (_, name), stored in informer.items.items() if stored.has_users_metadata}
         self._create_at: dict[str, float] = {}
         self._turn = asyncio.Semaphore(_WRITES_AT_ONCE)
@@ -102,9 +104,9 @@ class Mirror:
         name = resource_name(node)
         if node in self.links.nodes:
             self._listed[name] = node
-            self._gone_at.pop(name, None)
+            self._remove_at.pop(name, None)
         elif self._listed.pop(name, None):
-            self._gone_at[name] = 0.0
+            self._remove_at[name] = _SEEN_REMOVED
         self._on_change(("", name))
 
     def _on_change(self, key: Key) -> None:
@@ -120,7 +122,7 @@ class Mirror:
 
     async def _reconcile(self, name: str) -> float | None:
         async with self._turn:
-            await asyncio.sleep(0)  # a thousand nodes that need no write must not run in one go either
+            await asyncio.sleep(0)  # A thousand nodes that need no write must not hold the event loop either.
             node, stored = self.node(name), self.stored(name)
             if (wait := self._create_at.get(name, 0.0) - now()) > 0:
                 return wait
@@ -129,7 +131,7 @@ class Mirror:
             elif stored and stored.connection != ABSENT:
                 return await self._handle_unlisted(name, stored)
             else:
-                self._gone_at.pop(name, None)
+                self._remove_at.pop(name, None)
                 if stored:
                     await self._remove(name, stored)
         return None
@@ -141,18 +143,18 @@ class Mirror:
             self._informer.remember(await self._api.create(KIND, obj))
             return
         ours = {key: value for key, value in stored.labels.items() if facts.is_ours(key)}
-        if not node.type:  # only an event told of it, and sets must not let go of it for that
+        if not node.type:  # We have only an event for it and no record, so it keeps the labels that sets select.
             labels = ours | labels
         if (ours, stored.digest) != (labels, _digest(status)):
             await self._patch(name, {"labels": dict.fromkeys(ours) | labels}, _NO_STATUS | status)
 
     async def _handle_unlisted(self, name: str, stored: StoredNode) -> float | None:
         """The node has an E2Node but no record. A source that is away or empty proves nothing."""
-        if self._gone_at.get(name) != 0.0 and stored.present:
+        if self._remove_at.get(name) != _SEEN_REMOVED and stored.present:
             if self.links.outage or not self.links.nodes:
-                self._gone_at.pop(name, None)
+                self._remove_at.pop(name, None)
                 return self._look_every
-            if now() < self._gone_at.setdefault(name, now() + self._patience):
+            if now() < self._remove_at.setdefault(name, now() + self._patience):
                 if stored.connection != UNLISTED:
                     await self._patch(name, {}, {"connection": UNLISTED, "since": None})
                 return self._look_every
@@ -161,7 +163,7 @@ class Mirror:
 
     async def _remove(self, name: str, stored: StoredNode) -> None:
         if not stored.has_users_metadata:
-            try:  # only this version: someone may be labelling it right now
+            try:  # Only this version is deleted, because someone may be labelling it right now.
                 options = {"preconditions": {"resourceVersion": stored.version}}
                 await self._api.request("DELETE", KIND.path("", name), options)
             except ApiError as error:

@@ -22,12 +22,14 @@ from submgr_operator.kube.informer import Informer
 from submgr_operator.resources.e2_subscription_set import KIND, child_prefix
 from submgr_operator.settings import Settings
 from submgr_operator.subscriptions.desired import InvalidSpec
+from submgr_operator.subscriptions.store import is_lasting
 
 _GATHER_SECONDS = 0.03
-_WRITES_A_PASS = 64
+"""A pass waits this long before it begins, so that it takes in a burst of changes at once."""
+_WRITES_PER_PASS = 64
 _SLICE_SECONDS = 0.005
 _QUOTA_RETRY_SECONDS = 30.0
-_BYTES_A_SET = 16 * 1024
+_BYTES_PER_SET = 16 * 1024
 """What a set counts for in the quota, beside its spec."""
 _STATUS_SECONDS = 1.0
 """The least time between two status writes that differ only in their figures."""
@@ -54,7 +56,7 @@ class StoredSet:
             generation=metadata["generation"],
             created=metadata["creationTimestamp"],
             deleting="deletionTimestamp" in metadata,
-            size=len(orjson.dumps(obj["spec"])) + _BYTES_A_SET,
+            size=len(orjson.dumps(obj["spec"])) + _BYTES_PER_SET,
             status=obj["status"],
         )
 
@@ -134,18 +136,18 @@ class Sets:
         await asyncio.sleep(_GATHER_SECONDS)
         stored, place = self._informer.items.get(key), (key[0], child_prefix(key[1]))
         if (one := self._sets.get(place)) and not (stored and stored.uid == one.uid and not stored.deleting):
-            self._resize(self._sets.pop(place), 0)  # the garbage collector deals with the children
+            self._resize(self._sets.pop(place), 0)  # The garbage collector deletes the children.
         if stored is None or stored.deleting:
             return None
         if (one := self._sets.get(place)) is None:
             one = self._sets[place] = _Set(key, stored.uid, place[1], Rollout(stored.status.get("rolledOut", "")))
         if (one.generation != stored.generation or not one.size) and not await self._read_spec(one, stored):
             return 0.0
-        if isinstance(wanted := one.wanted, Verdict):  # the children stay as they are
+        if isinstance(wanted := one.wanted, Verdict):  # The children stay as they are.
             return await self._report(one, wanted, stored.status) or (None if one.size else _QUOTA_RETRY_SECONDS)
         assert wanted
         await self._assess(one, wanted)
-        if due := one.rollout.due(wanted, _WRITES_A_PASS):
+        if due := one.rollout.due(wanted, _WRITES_PER_PASS):
             await self._write_children(one, wanted, due)
             await self._assess(one, wanted)
         links = self._mirror.links
@@ -172,7 +174,7 @@ class Sets:
                 one.wanted = SetSpec.parse(obj["spec"])
             except InvalidSpec as error:
                 one.wanted = Verdict(Health.STALLED, "InvalidSpec", str(error))
-            start = one.prefix + "."  # a child may have outlived its node
+            start = one.prefix + "."  # A child may have outlived its node.
             names = (name for where, name in self._children.informer.items if where == namespace)
             one.changed.update(name.removeprefix(start) for name in names if name.startswith(start))
             one.changed.update(self._mirror.names(), one.rollout.assessments)
@@ -221,17 +223,13 @@ class Sets:
 
         async def write(name: str) -> None:
             assessment = one.rollout.assessments[name]
-            spec = wanted.child_spec(assessment.node, assessment.function)
             try:
-                await self._children.write(assessment.need, keys[name], assessed[name], spec, latest["metadata"])
+                await self._children.write(assessment, keys[name], assessed[name], wanted, latest["metadata"])
                 after = _underway(assessment)
             except NameTaken as error:
                 after = _stalled(assessment, "NameTaken", error)
-            except InvalidSpec as error:  # a node name that RMR cannot carry
-                after = _stalled(assessment, "WriteRefused", error)
             except ApiError as error:
-                lasting = error.status in (400, 403, 413, 422)
-                after = _stalled(assessment, "WriteRefused", error) if lasting else _underway(assessment)
+                after = _stalled(assessment, "WriteRefused", error) if is_lasting(error) else _underway(assessment)
                 one.failed.add(name)
             one.rollout.put(name, after)
 
@@ -260,7 +258,7 @@ class Sets:
         try:
             self._informer.remember(await self._api.put_status(KIND, one.key, stored.version, status))
         except ApiError as error:
-            if error.status == 409:  # do not depend on a watch that may be lagging
+            if error.status == 409:  # The watch may be lagging, so the next attempt must not depend on it.
                 with contextlib.suppress(ApiError):
                     self._informer.remember(await self._api.get(KIND.path(*one.key)))
             raise
