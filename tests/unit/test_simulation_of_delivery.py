@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from submgr_core.nodes.known import KnownNodes
 from submgr_core.subscriptions import planner, route_diff
-from submgr_core.subscriptions.route_diff import EntriesCall, LineCall, Verb
+from submgr_core.subscriptions.route_diff import EntriesCall, Verb
 from tests.simulation.world import simulate
 
 
@@ -27,11 +27,10 @@ def test_adding_an_entry_beside_a_group_route_cuts_a_member_off(monkeypatch):
 
 
 def test_if_a_refusal_holds_up_the_group_route_a_departed_xapp_gets_the_indications(monkeypatch):
-    def held_up(wanted, held, traits, next_call=route_diff.next_call):
-        call = next_call(wanted, held, traits)
-        return None if held.refused and isinstance(call, LineCall) else call
+    def held_up(wanted, held, traits, wanted_line=route_diff.wanted_line):
+        return min(held.lines) if held.refused and held.lines else wanted_line(wanted, held, traits)
 
-    monkeypatch.setattr(route_diff, "next_call", held_up)
+    monkeypatch.setattr(route_diff, "wanted_line", held_up)
     assert caught("receivers")
 
 
