@@ -1,10 +1,12 @@
 """Identifying a node's functions, the warnings about what is asked of them, and the limits on that work."""
 
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
+import yaml
 
 from submgr_core import e2sm
 from submgr_core.e2sm import E2smError, Named, Style, checks, functions, kpm
@@ -226,3 +228,13 @@ def test_definitions_past_the_limits_are_not_read():
         "serviceModel": "kpm",
         "problem": "the definition has more than the 4096 measurements shown",
     }
+
+
+def test_the_manuals_examples_fit_the_nodes_that_it_names():
+    page = (VECTORS.parents[1] / "docs/service-models.md").read_text()
+    examples = [parsed({"id": 1, **yaml.safe_load(text)}) for text in re.findall(r"```yaml\n(.*?)```", page, re.S)]
+    whole_node, in_slice, labelled, *events = examples
+    suited = [(SRSRAN, 2, whole_node), (SRSRAN, 2, in_slice), (FLEXRIC, 2, in_slice)]
+    suited += [([offering(2, "RRU.PrbUsedDl", "CARR.PDSCHMCSDist")], 2, labelled)]
+    suited += [(FLEXRIC, 3, one) for one in events]
+    assert [e2sm.check(*one) for one in suited] == [()] * 6
