@@ -9,7 +9,8 @@ import pytest
 from yarl import URL
 
 from submgr_lab.ric import until
-from submgr_operator.facade.body import MAX_BODY_BYTES, MAX_ITEM_BYTES
+from submgr_operator.facade.body import MAX_ITEM_BYTES
+from submgr_operator.process.listener import MAX_BODY_BYTES
 from tests.e2e.xapp_requests import (
     accepted,
     configured,

@@ -24,7 +24,6 @@ from submgr_operator.kube.api import Json
 from submgr_operator.resources.e2_subscription import MAX_ACTIONS, TimeToWait
 from submgr_operator.resources.payloads import MAX_PAYLOAD_BYTES
 
-MAX_BODY_BYTES = 1024 * 1024
 MAX_NESTING = 32
 MAX_ITEM_BYTES = MAX_PAYLOAD_BYTES - 1024  # with its E2AP framing, what E2 Termination reads of one message
 

@@ -11,8 +11,7 @@ from submgr_core.subscriptions.model import Content, is_policy, is_report
 from submgr_operator.facade.notifier import XappNotifier
 from submgr_operator.facade.request import REMEMBERED, Asker, Request
 from submgr_operator.facade.submissions import Refusal, Submissions, fingerprint, xapp_spec
-from submgr_operator.subscriptions.desired import Desired, InvalidSpec, item_spec
-from submgr_operator.subscriptions.interface import Origin, Snapshot
+from submgr_operator.subscriptions.interface import Desired, InvalidSpec, Origin, Snapshot, item_spec
 
 
 class LegacyApi:

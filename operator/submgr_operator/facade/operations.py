@@ -15,7 +15,7 @@ from submgr_core.e2ap import TIMES_TO_WAIT, Action, ActionType
 from submgr_core.hosts import split
 from submgr_core.nodes.sdl import SdlConfig, key
 from submgr_core.subscriptions import planner
-from submgr_core.subscriptions.model import REQUESTOR_ID, Content, Member, Running, is_policy
+from submgr_core.subscriptions.model import Content, Member, Running, is_policy
 from submgr_operator.facade.notifier import numbered
 from submgr_operator.facade.request import Request
 from submgr_operator.facade.rest import (
@@ -30,8 +30,7 @@ from submgr_operator.kube.api import Json
 from submgr_operator.process.listener import BodyRefused, read_body
 from submgr_operator.process.web import Probes
 from submgr_operator.settings import Settings
-from submgr_operator.subscriptions.desired import Item
-from submgr_operator.subscriptions.interface import Snapshot
+from submgr_operator.subscriptions.interface import Item, Snapshot
 
 
 class Operations:
@@ -179,7 +178,7 @@ def _request_record(resource: Snapshot) -> Json:
 
 def _e2_record(item: Item, holder: Member) -> Json:
     sub = holder.subscription
-    ids = {"Id": REQUESTOR_ID, "InstanceId": sub.id, "FunctionId": sub.function}
+    ids = {"Id": sub.requestor_id, "InstanceId": sub.id, "FunctionId": sub.function}
     answer = None
     if isinstance(sub.on_node, Running):
         refused = [{"ActionId": action.id, "Cause": numbered(action.cause)} for action in sub.on_node.refused]

@@ -5,11 +5,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from submgr_operator.kube.annotation import Format, number_in
 from submgr_operator.kube.api import GROUP, Key
 from submgr_operator.kube.events import Events
 from submgr_operator.kube.names import label_value
 from submgr_operator.resources.e2_subscription import KIND
-from submgr_operator.subscriptions.annotations import Format, number_in
 from submgr_operator.subscriptions.interface import Origin, Snapshot
 
 REMOVED_ON_NODE_LOSS = "RemovedOnNodeLoss"

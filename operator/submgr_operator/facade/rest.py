@@ -14,12 +14,12 @@ from submgr_core.subscriptions.engine import Engine
 from submgr_operator.facade import body, openapi
 from submgr_operator.facade.request import Request
 from submgr_operator.facade.submissions import Refusal, Submissions, exceeded_limit, fingerprint
+from submgr_operator.kube.annotation import number_in
 from submgr_operator.kube.api import Json
 from submgr_operator.process.callbacks import HostRefused, check_literal
 from submgr_operator.process.listener import BodyRefused, read_body
 from submgr_operator.settings import Settings
-from submgr_operator.subscriptions.annotations import number_in
-from submgr_operator.subscriptions.desired import Desired, InvalidSpec
+from submgr_operator.subscriptions.interface import Desired, InvalidSpec
 
 Handler = Callable[[web.Request, str], Awaitable[web.Response]]
 

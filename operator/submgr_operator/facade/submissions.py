@@ -19,8 +19,7 @@ from submgr_operator.kube.api import GROUP, ApiError, Json, key_of
 from submgr_operator.kube.names import label_value
 from submgr_operator.resources.e2_subscription import KIND
 from submgr_operator.settings import Settings
-from submgr_operator.subscriptions.desired import Desired, InvalidSpec
-from submgr_operator.subscriptions.interface import Amendment, OverQuota, Snapshot, Subscriptions
+from submgr_operator.subscriptions.interface import Amendment, Desired, InvalidSpec, OverQuota, Snapshot, Subscriptions
 
 MAX_SPEC_BYTES = 1024 * 1024 + 64 * 1024  # with claim and status, well under etcd's 1.5 MiB
 MAX_ITEMS = 128  # half of what a resource holds, since an xApp is waiting for the write

@@ -56,7 +56,7 @@ class Target:
         await self._read()
         steps = [step for holder in assignment.holders if (step := self._plan(holder, snapshot))]
         for record, why in assignment.unwanted:
-            await self._bury(record, why)
+            await self._write_tombstone(record, why)
         for start in range(0, len(steps), _BATCH):
             batch = steps[start : start + _BATCH]
             if not self.dry_run:
@@ -113,11 +113,13 @@ class Target:
         digest, meaning = record.content.digest(), self._meanings.get(record.instance_id)
         return meaning is not None and not (is_report(digest) and meaning == (record.node, record.function, digest))
 
-    async def _bury(self, record: E2Record, why: str) -> None:
+    async def _write_tombstone(self, record: E2Record, why: str) -> None:
         name = f"tombstone-{fingerprint(record.instance_id, record.node, record.content.digest())}"
         if name not in self._done and record.instance_id not in self._meanings:
             if not self.dry_run:
-                await self._store.bury(Tombstone(record.instance_id, record.node, record.function, routed=True))
+                await self._store.write_tombstone(
+                    Tombstone(record.instance_id, record.node, record.function, routed=True)
+                )
                 await self._record([name])
             self.say("clean up", f"instance id {record.instance_id} on {record.node}: {why}")
 

@@ -7,7 +7,7 @@ from enum import Enum, auto
 
 from submgr_core.subscriptions import planner
 from submgr_core.subscriptions.engine import Engine
-from submgr_core.subscriptions.model import Failure, Link, Member, MemberSpec, Reason, Role, is_policy
+from submgr_core.subscriptions.model import REQUESTOR_ID, Failure, Link, Member, MemberSpec, Reason, Role, is_policy
 from submgr_operator.subscriptions.annotations import Claim, Entry
 from submgr_operator.subscriptions.desired import Desired, Item
 from submgr_operator.subscriptions.quotas import Quotas, Usage
@@ -136,12 +136,14 @@ class Allocation:
         staying = {slot.member for slot in slots.values()}
         leaving = [one for one in self.members() if one not in staying and not self._removed(one)]
         entries = tuple(slot.entry for slot in slots.values())
+        subs = (member.subscription for member in (*staying, *leaving) if member)
         claim = Claim(
             revision=max(self.claim.revision, *(entry.revision for entry in entries)),
             entries=entries,
             leaving=tuple(sorted({member.subscription.id for member in leaving})),
             endpoint=goal.desired.endpoint,
             routed=self.claim.routed or goal.desired.route,
+            own_requestor_ids=tuple(sorted({sub.id for sub in subs if sub.requestor_id != REQUESTOR_ID})),
         )
         return Plan(goal, claim, slots, leaving)
 

@@ -1,16 +1,14 @@
-"""Our annotations on a resource. Whoever may edit the resource can write them too, so they are checked like any
-input. Each names its resource, which makes it void on a copy."""
+"""Our finalizer and annotations on an E2Subscription, and the format of the claim."""
 
-from dataclasses import dataclass, fields
-from typing import Annotated, Any, Generic, Literal, TypeVar
+from dataclasses import dataclass
+from typing import Annotated
 
-import orjson
-from pydantic import AfterValidator, Field, TypeAdapter
-from typing_extensions import TypedDict
+from pydantic import AfterValidator, Field
 
 from submgr_core import hosts
 from submgr_core.subscriptions.model import MAX_INSTANCE_ID
-from submgr_operator.kube.api import GROUP, Key
+from submgr_operator.kube.annotation import Format
+from submgr_operator.kube.api import GROUP
 from submgr_operator.resources.e2_subscription import MAX_ITEMS
 
 FINALIZER = f"{GROUP}/unsubscribe"
@@ -59,44 +57,12 @@ class Claim:
     endpoint: Annotated[str, Field(max_length=262), AfterValidator(_endpoint)] = ""
     routed: bool = False
     """Some revision has asked for a route."""
+    own_requestor_ids: Annotated[tuple[InstanceId, ...], Field(max_length=5 * MAX_ITEMS)] = ()
+    """The ids that the node knows under a requestor id of their own, and not under 123."""
 
     @property
     def ids(self) -> set[int]:
         return {*self.leaving, *(entry.id for entry in self.entries)} - {0}
 
 
-class _Head(TypedDict):
-    version: Literal[1]
-    resource: str
-
-
-_HEAD = TypeAdapter(_Head)
-T = TypeVar("T", bound=Any)
-
-
-class Format(Generic[T]):
-    """How a dataclass is stored in an annotation: empty fields are left out, and unknown ones are ignored."""
-
-    def __init__(self, kind: type[T]) -> None:
-        self._adapter = TypeAdapter(kind)
-
-    def dump(self, value: T, key: Key) -> str:
-        given = {field.name: content for field in fields(value) if (content := getattr(value, field.name))}
-        return orjson.dumps({"version": 1, "resource": "/".join(key), **given}).decode()
-
-    def load(self, text: str | None, key: Key) -> T | None:
-        """Returns None if the annotation is absent, damaged or another resource's."""
-        try:
-            if text and _HEAD.validate_json(text)["resource"] == "/".join(key):
-                return self._adapter.validate_json(text)
-        except ValueError:
-            pass
-        return None
-
-
 CLAIMS = Format(Claim)
-
-
-def number_in(text: str | None) -> int:
-    """The number that an annotation or a status field holds as text, or 0 if it holds none."""
-    return int(text) if text and text.isdecimal() and len(text) <= 20 else 0

@@ -9,13 +9,14 @@ from submgr_core.subscriptions.engine import Engine
 from submgr_core.work import WorkQueue, now
 from submgr_operator.kube.api import ApiError, Json, Key, key_of
 from submgr_operator.settings import Settings
-from submgr_operator.subscriptions import status
+from submgr_operator.subscriptions import claiming, reporting, status, submitting
 from submgr_operator.subscriptions.annotations import FINALIZER
 from submgr_operator.subscriptions.context import Context
 from submgr_operator.subscriptions.desired import Desired
 from submgr_operator.subscriptions.interface import Amend, Amendment, Notifier, Origin, Origins, Snapshot
 from submgr_operator.subscriptions.lifecycle import Phase
 from submgr_operator.subscriptions.quotas import Quotas
+from submgr_operator.subscriptions.reconcile import reconcile
 from submgr_operator.subscriptions.resource import Resource
 from submgr_operator.subscriptions.store import Store, Stored
 from submgr_operator.subscriptions.tombstones import Tombstones
@@ -41,7 +42,7 @@ class Controller:
         self.vanished: set[Resource] = set()
         """Resources that went before this term, and whose ids have no tombstones yet."""
         self.reconciling = WorkQueue(self._reconcile)
-        self.delivering = WorkQueue(Resource.deliver)
+        self.delivering = WorkQueue(reporting.deliver)
         quotas, tombstones = Quotas(lambda: settings().controls), Tombstones(store, engine)
         self.context = Context(store, engine, quotas, tombstones, notifier, origins, settings, observe)
         self._by_node: dict[str, dict[Resource, None]] = {}
@@ -60,17 +61,19 @@ class Controller:
                 resources[resource] = stored
         async for resource in _sliced(sorted(resources, key=lambda one: not status.was_admitted(resources[one]))):
             with contextlib.suppress(Exception):  # its first pass tries again, and shows the fault
-                await resource.read_spec(resources[resource])
+                await claiming.read_spec(resource, resources[resource])
         async for stored in _sliced(vanished):
             self.vanished.add(resource := self._resource(stored.key, stored.node, stored.function, None, stored.uid))
             resources[resource] = stored
-        claims = [found async for one, stored in _sliced(resources.items()) for found in one.read_claim(stored)]
+        claims = [
+            found async for one, stored in _sliced(resources.items()) for found in claiming.read_claim(one, stored)
+        ]
         removals = Quotas(lambda: context.settings().controls)
         # The sort is stable, so of two claims with the same evidence the older resource's wins.
         async for found in _sliced(sorted(claims, key=lambda found: found.evidence)):
             found.take_up(removals)
         async for resource, stored in _sliced(resources.items()):
-            resource.resume(stored)
+            claiming.resume(resource, stored)
         # Only now is it known which are being deleted, and must leave their names to others.
         async for resource in _sliced(self.resources.values()):
             self._index_names(resource)
@@ -118,7 +121,7 @@ class Controller:
         if (key := key_of(obj)) in self.resources:
             raise ApiError(409, "its predecessor is still being deleted")
         self._register(resource := self._resource(key, obj["spec"]["node"], obj["spec"]["ranFunctionId"], origin))
-        await resource.create(obj, desired, gap)
+        await submitting.create(resource, obj, desired, gap)
 
     async def resubmit(self, key: Key, amend: Amend, gap: float) -> bool:
         if not (resource := self.resources.get(key)):
@@ -129,7 +132,7 @@ class Controller:
             earlier[:] = [current.origin]
             return amend(current, spec, answered)
 
-        if stays := await resource.resubmit(noting, gap):
+        if stays := await submitting.resubmit(resource, noting, gap):
             self._forget_names(resource, *earlier)
             self._index_names(resource)
         return stays
@@ -146,10 +149,10 @@ class Controller:
 
     async def withdraw(self, key: Key, urgent: bool = True) -> None:
         if resource := self.resources.get(key):
-            await resource.withdraw(urgent)
+            await submitting.withdraw(resource, urgent)
 
     async def withdraw_and_confirm(self, key: Key, amend: Callable[[Snapshot], Origin]) -> bool:
-        return key in self.resources and await self.resources[key].withdraw_and_confirm(amend)
+        return key in self.resources and await submitting.withdraw_and_confirm(self.resources[key], amend)
 
     def _resource(self, key: Key, node: str, function: int, origin: Origin | None, uid: str = "") -> Resource:
         return Resource(self.context, key, uid, node, function, origin, self._poke, self.delivering.poke)
@@ -201,7 +204,7 @@ class Controller:
             resource.on_link()
 
     async def _reconcile(self, resource: Resource) -> float | None:
-        again = await resource.reconcile()
+        again = await reconcile(resource)
         if resource.phase is Phase.GONE:
             self._unregister(resource)
         elif (items := len(resource.allocation.slots)) > 16:

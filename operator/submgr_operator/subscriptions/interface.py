@@ -1,12 +1,15 @@
 """All that the reconciler and the facades know of each other. The facades call `Subscriptions`, and the reconciler
-calls `Notifier` and `Origins`. Only frozen values pass between them."""
+calls `Notifier` and `Origins`. A spec passes between them as `Desired`."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import NamedTuple, Protocol
 
 from submgr_core.subscriptions.model import Failure, Member, Running
 from submgr_operator.kube.api import ApiError, Json, Key
-from submgr_operator.subscriptions.desired import Desired
+from submgr_operator.subscriptions.desired import Desired as Desired
+from submgr_operator.subscriptions.desired import InvalidSpec as InvalidSpec
+from submgr_operator.subscriptions.desired import Item as Item
+from submgr_operator.subscriptions.desired import item_spec as item_spec
 
 
 class Origin(NamedTuple):

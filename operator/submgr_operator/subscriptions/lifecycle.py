@@ -1,6 +1,6 @@
 """The life cycle of one E2Subscription as a pure function: its phase and the facts go in, the next step comes out.
 
-A resource is in one phase, and only ever moves on to a later one. `resource.py` gathers the facts and takes the
+A resource is in one phase, and only ever moves on to a later one. `reconcile.py` gathers the facts and takes the
 steps. docs/architecture.md has the diagram.
 """
 

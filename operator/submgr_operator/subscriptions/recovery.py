@@ -10,16 +10,28 @@ from dataclasses import replace
 from enum import IntEnum, auto
 from typing import NamedTuple
 
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
 from submgr_core.e2ap import Cause, RefusedAction
 from submgr_core.subscriptions.engine import Record
-from submgr_core.subscriptions.model import Failure, Link, MemberSpec, OnNode, Reason, Running, Stage, is_policy
+from submgr_core.subscriptions.model import (
+    REQUESTOR_ID,
+    Failure,
+    Link,
+    MemberSpec,
+    OnNode,
+    Reason,
+    Running,
+    Stage,
+    is_policy,
+    unique_requestor_id,
+)
 from submgr_core.subscriptions.routing import NO_GROUP_ROUTES
+from submgr_operator.kube.annotation import number_in
 from submgr_operator.kube.api import Json
 from submgr_operator.resources.e2_subscription import MAX_ITEMS, ItemStatus
 from submgr_operator.subscriptions.allocation import Allocation, Slot, may_keep_id
-from submgr_operator.subscriptions.annotations import Claim, Digest, Entry, InstanceId, ItemId, Revision, number_in
+from submgr_operator.subscriptions.annotations import Claim, Digest, Entry, InstanceId, ItemId
 from submgr_operator.subscriptions.desired import Desired
 from submgr_operator.subscriptions.quotas import Quotas, Usage
 from submgr_operator.subscriptions.store import Stored
@@ -31,7 +43,7 @@ class _Reported(ItemStatus):
     id: ItemId
     instance_id: InstanceId | None = None
     digest: Digest | None = None
-    revision: Revision
+    requestor_id: int = Field(REQUESTOR_ID, ge=0, le=65535)
 
     @property
     def answered(self) -> bool:
@@ -100,6 +112,12 @@ def read(
     # Doubt about a mistyped node name could never be settled. But an emptied Redis knows no node at all.
     unknown = links.never_heard_of(stored.node)
     kept = set()
+    in_status_under = {seen.instance_id: seen.requestor_id for seen in reported.values()}
+
+    def requestor_id(instance_id: int) -> int:
+        claimed = unique_requestor_id(instance_id) if instance_id in claim.own_requestor_ids else REQUESTOR_ID
+        return in_status_under.get(instance_id, claimed)
+
     for entry in claim.entries if wanted else ():
         seen, item = reported.get(entry.item, _UNREPORTED), items.get(entry.item)
         current = seen.revision == entry.revision
@@ -132,6 +150,7 @@ def read(
             grouped=grouped,
             failure=slot.no_id,
             pending=state != "Active" or (allocation.once and not (current and seen.answered)),
+            requestor_id=requestor_id(entry.id),
         )
         if state == "Active":
             evidence = Evidence.ESTABLISHED
@@ -141,13 +160,12 @@ def read(
             evidence = Evidence.CLAIMED
         kept.add(entry.id)
         yield Found(evidence, allocation, entry.item, record)
-    ids_in_status = {seen.instance_id for seen in reported.values()}
     unsent = unknown and links.nodes and all(seen.state == "Pending" for seen in reported.values())
     for instance_id in sorted(claim.ids - kept):
         on_node = OnNode.NOTHING if unsent else OnNode.DOUBT
         record = Record(instance_id, stored.node, stored.function, None, on_node, routes_settled=not claim.routed)
-        evidence = Evidence.REPORTED_LEAVING if instance_id in ids_in_status else Evidence.CLAIMED_LEAVING
-        yield Found(evidence, allocation, None, record)
+        evidence = Evidence.REPORTED_LEAVING if instance_id in in_status_under else Evidence.CLAIMED_LEAVING
+        yield Found(evidence, allocation, None, replace(record, requestor_id=requestor_id(instance_id)))
 
 
 def _reported(status: Json) -> Iterator[_Reported]:
@@ -168,7 +186,8 @@ def _implied(reported: dict[int, _Reported], desired: Desired | None) -> Claim:
     )
     leaving = {seen.instance_id or 0 for seen in reported.values()} - {entry.id for entry in entries}
     revision = max((seen.revision for seen in reported.values()), default=0)
-    return Claim(revision, entries, tuple(leaving), desired.endpoint if desired else "", routed=bool(reported))
+    own = sorted({seen.instance_id or 0 for seen in reported.values() if seen.requestor_id != REQUESTOR_ID})
+    return Claim(revision, entries, tuple(leaving), desired.endpoint if desired else "", bool(reported), tuple(own))
 
 
 def _on_node(seen: _Reported, state: str, current: bool) -> Running | OnNode:

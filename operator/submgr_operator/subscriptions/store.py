@@ -151,8 +151,8 @@ class Store(Protocol):
     async def delete(self, stored: Stored, urgent: bool = False) -> None: ...
     def warn(self, stored: Stored, reason: str, message: str) -> None: ...
     async def tombstones(self) -> list[Tombstone]: ...
-    async def bury(self, tombstone: Tombstone) -> None: ...
-    async def unbury(self, instance_id: int) -> None: ...
+    async def write_tombstone(self, tombstone: Tombstone) -> None: ...
+    async def delete_tombstone(self, instance_id: int) -> None: ...
 
 
 class KubeStore:
@@ -243,8 +243,8 @@ class KubeStore:
                 problems.report("tombstone", f"skipping the damaged tombstone {key_of(obj)[1]}: {error!r}")
         return found
 
-    async def bury(self, tombstone: Tombstone) -> None:
-        obj = CONFIG_MAP.new(*self._grave(tombstone.instance_id), labels={TOMBSTONE: "true"})
+    async def write_tombstone(self, tombstone: Tombstone) -> None:
+        obj = CONFIG_MAP.new(*self._tombstone_key(tombstone.instance_id), labels={TOMBSTONE: "true"})
         obj["data"] = {
             "instanceId": str(tombstone.instance_id),
             "node": tombstone.node,
@@ -261,11 +261,11 @@ class KubeStore:
                     raise
                 await self._api.patch(CONFIG_MAP, key_of(obj), obj)
 
-    async def unbury(self, instance_id: int) -> None:
+    async def delete_tombstone(self, instance_id: int) -> None:
         async with self._background:
-            await self._api.delete(CONFIG_MAP, self._grave(instance_id))
+            await self._api.delete(CONFIG_MAP, self._tombstone_key(instance_id))
 
-    def _grave(self, instance_id: int) -> Key:
+    def _tombstone_key(self, instance_id: int) -> Key:
         return self._namespace, f"submgr-tombstone-{instance_id}"
 
     async def _patch(self, stored: Stored, metadata: Json, spec: Json | None = None) -> None:

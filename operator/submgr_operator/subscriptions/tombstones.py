@@ -50,7 +50,7 @@ class Tombstones:
             self._reserved[instance_id] = _Reserved(member, routed, tombstone)
         self.work.poke(instance_id)
 
-    async def bury(self, member: Member, routed: bool) -> None:
+    async def write(self, member: Member, routed: bool) -> None:
         """Returns once the cluster records that the member's id is still to be cleaned up."""
         sub = member.subscription
         while True:
@@ -65,7 +65,7 @@ class Tombstones:
                 reserved.routed |= routed
                 wanted = Tombstone(sub.id, sub.node, sub.function, reserved.routed, sub.requestor_id, sub.sent_before)
                 if wanted != reserved.stored:
-                    await self._store.bury(wanted)
+                    await self._store.write_tombstone(wanted)
                     reserved.stored = wanted
                     log.warning(
                         "deletion is unconfirmed; left a tombstone", extra={"node": sub.node, "instance_id": sub.id}
@@ -75,11 +75,11 @@ class Tombstones:
     async def _delete_if_released(self, instance_id: int) -> None:
         reserved = self._reserved.get(instance_id)
         if reserved is None:
-            await self._store.unbury(instance_id)  # Its id belongs to another subscription by now.
+            await self._store.delete_tombstone(instance_id)  # Its id belongs to another subscription by now.
             return
         async with reserved.lock:
             if self._engine.released(reserved.member):
                 reserved.stored = None
-                await self._store.unbury(instance_id)
+                await self._store.delete_tombstone(instance_id)
                 del self._reserved[instance_id]
                 self._engine.drop(reserved.member)

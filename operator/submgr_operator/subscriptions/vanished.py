@@ -6,10 +6,10 @@ replays the rest."""
 
 import logging
 
+from submgr_operator.kube.annotation import number_in
 from submgr_operator.kube.api import GROUP, ApiError, Key
 from submgr_operator.kube.informer import Informer
 from submgr_operator.kube.lease import Lease
-from submgr_operator.subscriptions.annotations import number_in
 from submgr_operator.subscriptions.controller import Controller
 from submgr_operator.subscriptions.store import Stored
 

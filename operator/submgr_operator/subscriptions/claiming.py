@@ -1,0 +1,122 @@
+"""From a resource's spec to its claim: reading the spec, taking up a stored claim, and storing a new one."""
+
+from collections.abc import Collection
+
+from submgr_core.subscriptions.model import NODE_LOST, Link, Reason
+from submgr_core.work import now
+from submgr_operator.kube.api import ApiError
+from submgr_operator.kube.conditions import Health, Verdict
+from submgr_operator.subscriptions import recovery, status
+from submgr_operator.subscriptions.allocation import Goal, Plan
+from submgr_operator.subscriptions.annotations import CLAIM, CLAIMS, FINALIZER, REQUEST
+from submgr_operator.subscriptions.desired import Desired, InvalidSpec
+from submgr_operator.subscriptions.interface import Origin
+from submgr_operator.subscriptions.lifecycle import Phase, Presence
+from submgr_operator.subscriptions.outbox import Outbox
+from submgr_operator.subscriptions.quotas import Usage
+from submgr_operator.subscriptions.resource import Resource
+from submgr_operator.subscriptions.store import Stored
+
+
+async def read_spec(resource: Resource, stored: Stored) -> None:
+    """The quotas are asked first, so that a large spec for which there is no room is never held in memory."""
+    context, allocation, old = resource.context, resource.allocation, resource.allocation.usage
+    new = Usage(old.namespace, stored.host, old.items or int(stored.trimmed), stored.size)
+    refusal = context.quotas.refusal(old, new, resource.changed)
+    if refusal and not (resource.phase is Phase.NEW and status.was_admitted(stored)):
+        resource.spec_problem = Verdict(Health.RECONCILING, Reason.QUOTA, refusal)
+    else:
+        allocation.charge(new)
+        try:
+            resource.desired, resource.spec_problem = Desired.parse((await context.store.whole(stored)).spec), None
+        except InvalidSpec as error:
+            resource.spec_problem = Verdict(Health.STALLED, "InvalidSpec", str(error))
+            allocation.charge(old)
+        except ApiError:
+            allocation.charge(old)
+            raise
+    resource.generation = stored.generation
+
+
+def read_claim(resource: Resource, stored: Stored) -> list[recovery.Found]:
+    """Take up what this returns, and then call `resume`."""
+    context, claim = resource.context, CLAIMS.load(stored.claim, stored.key)
+    for name, text, value in ((CLAIM, stored.claim, claim), (REQUEST, stored.request, resource.origin)):
+        if text and not value:
+            why = "it is damaged, or the operator did not write it for this resource"
+            context.store.warn(stored, "AnnotationIgnored", f"the annotation {name} is ignored: {why}")
+    wanted = resource.presence is Presence.PRESENT and not context.origins.refused(resource.key)
+    resource.outbox = Outbox(stored.status if wanted else {})
+    resource.allocation.count()
+    return list(recovery.read(resource.allocation, stored, claim, resource.desired, wanted))
+
+
+def resume(resource: Resource, stored: Stored) -> None:
+    """Carry on with the ids that were taken up."""
+    allocation, origin = resource.allocation, resource.origin
+    resource.phase = max(resource.phase, Phase.SERVING)
+    _follow_claim(resource, stored.generation)
+    connections = [one.recorded_on for one in allocation.members() if one.recorded_on is not None]
+    connections += [origin.connected_at] if origin else []
+    if connections:
+        resource.last_link = Link(up=True, connected_at=connections[0], drops=resource.link.drops)
+    if not allocation.slots:
+        resource.writer.asked_at = now()
+    if resource.context.origins.refused(resource.key) or (origin and origin.withdrawn):
+        resource.enter(Phase.WITHDRAWN)
+    if not resource.deleting:
+        resource.on_link()
+
+
+def is_outdated(resource: Resource, stored: Stored) -> bool:
+    settled = resource.allocation.settled(stored.generation, resource.link)
+    return not (settled and _is_stored(resource, stored, resource.claim_text))
+
+
+async def update(resource: Resource, stored: Stored) -> None:
+    """Store the claim that the spec needs, and only then let the engine act on it."""
+    desired = None if resource.spec_problem or resource.phase is Phase.WITHDRAWN else resource.desired
+    planned = plan(resource, desired, stored.generation) if desired else None
+    wanted = annotations(resource, planned, resource.origin)
+    if not _is_stored(resource, stored, wanted[CLAIM]):
+        started = now()
+        await resource.context.store.claim(stored, wanted)
+        resource.context.observe("claim", now() - started)
+    if planned:
+        commit(resource, planned)
+
+
+def plan(resource: Resource, desired: Desired, generation: int, asked: Collection[int] = ()) -> Plan:
+    goal = Goal(desired, generation, resource.link, asked)
+    resource.allocation.reserve(goal)
+    return resource.allocation.plan(goal)
+
+
+def annotations(resource: Resource, planned: Plan | None, origin: Origin | None) -> dict[str, str]:
+    claim = CLAIMS.dump(planned.claim, resource.key) if planned else resource.claim_text
+    return {CLAIM: claim, REQUEST: origin.annotation} if origin else {CLAIM: claim}
+
+
+def commit(resource: Resource, planned: Plan) -> None:
+    resource.allocation.commit(planned)
+    _follow_claim(resource, planned.goal.generation)
+    if resource.phase is Phase.NODE_LOST:
+        resource.allocation.fail_all(NODE_LOST)
+
+
+def _is_stored(resource: Resource, stored: Stored, claim_text: str) -> bool:
+    """Does the stored resource have this claim, its request and our finalizer? With nothing to claim it needs none."""
+    request = resource.origin.annotation if resource.origin else stored.request
+    return not claim_text or (
+        (stored.claim, stored.request) == (claim_text, request) and FINALIZER in stored.finalizers
+    )
+
+
+def _follow_claim(resource: Resource, generation: int) -> None:
+    claim, slots, desired = resource.allocation.claim, resource.allocation.slots, resource.desired
+    resource.claim_text = CLAIMS.dump(claim, resource.key) if claim.entries else ""
+    to_tell = resource.phase < Phase.WITHDRAWN and desired and (desired.notify or resource.transactional)
+    resource.outbox.set_items({item: slot.entry.revision for item, slot in slots.items() if to_tell}, generation)
+    for slot in slots.values():
+        if slot.member:
+            slot.member.holds_route = resource.transactional

@@ -1,0 +1,107 @@
+"""What the facades may do to a resource. `interface.Subscriptions` describes each call."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator, Callable
+
+from submgr_core.work import now
+from submgr_operator.kube.api import ApiError, Json
+from submgr_operator.subscriptions import claiming
+from submgr_operator.subscriptions.annotations import FINALIZER
+from submgr_operator.subscriptions.desired import Desired
+from submgr_operator.subscriptions.interface import Amend, Origin, OverQuota, Snapshot
+from submgr_operator.subscriptions.lifecycle import Phase
+from submgr_operator.subscriptions.resource import Resource
+from submgr_operator.subscriptions.store import URGENT_SECONDS, Stored, size_of
+
+
+async def create(resource: Resource, obj: Json, desired: Desired, gap: float) -> None:
+    """The resource is created with its finalizer and claim, which saves a write."""
+    async with resource.lock:
+        try:
+            started = resource.writer.asked_at = now()
+            resource.phase, resource.desired, resource.generation = Phase.SERVING, desired, 1
+            _charge(resource, obj["spec"], len(desired.items) if resource.origin else 0)
+            resource.on_link()
+            plan = claiming.plan(resource, desired, 1)
+            annotations = claiming.annotations(resource, plan, resource.origin)
+            obj["metadata"] |= {"finalizers": [FINALIZER], "annotations": annotations}
+            resource.uid = (await resource.context.store.create(obj)).uid
+        except BaseException:
+            resource.enter(Phase.VANISHED)
+            raise
+        resource.context.observe("claim", now() - started)
+        claiming.commit(resource, plan)
+        resource.outbox.not_before = now() + gap
+
+
+async def resubmit(resource: Resource, amend: Amend, gap: float) -> bool:
+    async with _urgently(resource.lock):
+        while not resource.deleting and (stored := resource.stored):
+            if resource.phase is Phase.NEW:
+                raise ApiError(503, "the subscription's resource has only just been restored; try again")
+            # An outcome that is still to go out answers this request too, so it must not overtake the reply.
+            resource.outbox.paused = True
+            try:
+                if stored.version == resource.failed_version:
+                    await resource.refresh()
+                    continue
+                await _amend(resource, await resource.context.store.whole(stored), amend)
+                return True
+            except ApiError as error:
+                resource.failed_version = stored.version
+                if error.status != 409:
+                    raise
+            finally:
+                resource.outbox.paused, resource.outbox.not_before = False, now() + gap
+                resource.changed()
+        return False
+
+
+async def withdraw(resource: Resource, urgent: bool) -> None:
+    if (stored := resource.stored) and not stored.deleting:
+        await resource.context.store.delete(stored, urgent)
+        resource.outbox.cancel()
+        resource.enter(Phase.WITHDRAWN)
+
+
+async def withdraw_and_confirm(resource: Resource, amend: Callable[[Snapshot], Origin]) -> bool:
+    async with resource.lock:
+        if resource.phase > Phase.CONFIRMING:
+            return False
+        resource.origin = amend(resource.snapshot())
+        resource.enter(Phase.WITHDRAWN)
+        return True
+
+
+async def _amend(resource: Resource, stored: Stored, amend: Amend) -> None:
+    answered = [item for item in resource.allocation.slots if not resource.outbox.queued(item)]
+    if change := amend(resource.snapshot(), stored.spec, answered):
+        _charge(resource, change.spec, len(change.desired.items) - len(stored.spec["items"]))
+        plan = claiming.plan(resource, change.desired, stored.generation, change.asked)
+        await resource.context.store.claim(stored, claiming.annotations(resource, plan, change.origin), change.spec)
+        resource.origin, resource.desired = change.origin, change.desired
+        claiming.commit(resource, plan)
+
+
+def _charge(resource: Resource, spec: Json, more_items: int) -> None:
+    """Charge the quotas for the spec's size. Its items are only checked here, and charged as they get their ids."""
+    old = resource.allocation.usage
+    new = old._replace(host=spec["xapp"]["host"], size=size_of(spec))
+    if refusal := resource.context.quotas.refusal(old, new._replace(items=old.items + more_items)):
+        raise OverQuota(refusal)
+    resource.allocation.charge(new)
+
+
+@contextlib.asynccontextmanager
+async def _urgently(lock: asyncio.Lock) -> AsyncIterator[None]:
+    """Hold the lock, for which an xApp cannot wait long."""
+    try:
+        async with asyncio.timeout(URGENT_SECONDS):
+            await lock.acquire()
+    except TimeoutError:
+        raise ApiError(0, "the API server is slow to answer") from None
+    try:
+        yield
+    finally:
+        lock.release()
