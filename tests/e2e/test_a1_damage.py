@@ -1,15 +1,18 @@
-"""What users write into our annotation and status shows on their own resource, and harms no other."""
+"""What one user writes into a resource, or sends to the listener, harms no other."""
 
 import asyncio
 import json
 import random
 
 import pytest
+from yarl import URL
 
 from submgr_lab.a1.demo import SCHEMA, TYPE
 from submgr_lab.waiting import until
 from submgr_operator.a1.records import CLAIM, FINALIZER
+from submgr_operator.process.listener import MAX_BODIES_IN_PROGRESS_BYTES, MAX_BODY_BYTES
 from tests.e2e.a1_bench import bench_on, cap, message, new_service, patch, unique
+from tests.e2e.test_damaged_fleet import nested_fields
 
 V2 = "/a1-policy/v2"
 
@@ -90,3 +93,44 @@ async def test_damaged_and_forged_resources_change_nothing_for_a_bystander(a1, b
     assert ric.bodies() == {"bystander": cap(70)}
     assert [each for each in ric.writes() if each[1] not in names] == [("PUT", "bystander")]
     assert not any(".." in call.target or "%2E" in call.target for call in ric.calls)
+
+
+async def test_managed_fields_nested_1100_deep_stop_neither_a_watch_nor_a_list(a1, bench, cluster):
+    ric, name = await bench.ric(), unique("deep")
+    await bench.declare(ric, name, cap(1))
+    await a1.apply("A1Service", name)
+    paths = [a1.path("NearRtRic", ric.name), a1.path("A1Policy", name), a1.path("A1Service", name)]
+
+    def write(body):  # kubectl reads the answer, which is too deep for Python's parser.
+        for path in paths:
+            kind, resource = path.split("/")[-2:]
+            command = ("-n", a1.namespace, "patch", kind, resource, "--type", "merge", "-p", body.decode())
+            yield cluster.kubectl(*command, "-o", "jsonpath={.metadata.managedFields}").stdout.count('"f:x"')
+
+    assert await asyncio.to_thread(list, write(nested_fields(1100))) == [1100] * 3
+    await bench.declare(ric, unique("watched"), cap(2))
+    await a1.stop()
+    ric.policies.clear()
+    await a1.start()
+    await until(lambda: len(ric.policies) == 2)
+    assert (await a1.call("GET", "/services", name=name)).status == 200
+    await asyncio.to_thread(list, write(b'{"metadata": {"managedFields": [{}]}}'))
+
+
+async def test_bodies_have_a_deadline_and_share_a_budget_that_small_requests_do_not_need(a1, bench):
+    slow, bystander, name = await bench.ric(), await bench.ric(), unique("p")
+    reader, stalled = await asyncio.open_connection("127.0.0.1", URL(a1.url).port)
+    stalled.write(f"PUT {V2}/policies HTTP/1.1\r\nHost: a1\r\nContent-Length: 100\r\n\r\n{{".encode())
+
+    slow.answering.clear()
+    policy = {"policy_id": name, "ric_id": slow.name, "policytype_id": TYPE, "policy_data": cap(1)}
+    body, fitting = json.dumps(policy).encode().ljust(MAX_BODY_BYTES), MAX_BODIES_IN_PROGRESS_BYTES // MAX_BODY_BYTES
+    calls = [asyncio.create_task(a1.call("PUT", f"{V2}/policies", body)) for _ in range(fitting + 1)]
+    refused = await next(asyncio.as_completed(calls))
+    assert (refused.status, refused.content_type) == (503, "application/problem+json") and "in progress" in refused.text
+    assert (await bench.put(bystander, unique("p"), cap(2))).status == 201
+    slow.answering.set()
+    assert sorted(each.status for each in await asyncio.gather(*calls)) == [*[200] * (fitting - 1), 201, 503]
+
+    assert (await asyncio.wait_for(reader.readline(), 30)).split()[1] == b"400"
+    stalled.close()

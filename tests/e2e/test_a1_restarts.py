@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 
 import aiohttp
 import pytest
@@ -124,6 +125,21 @@ async def test_a_standby_takes_over_and_expires_no_one_early(a1, cluster):
             assert ric.writes() == [("PUT", "p")]
         finally:
             await standby.stop()
+
+
+async def test_liveness_fails_while_a_watch_is_silent_for_too_long_and_names_its_kind(cluster, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("from submgr_operator.kube import informer\ninformer._SILENCE = 1.5\n")
+    a1 = new_service(cluster)
+    a1.env = {"PYTHONPATH": str(tmp_path)}
+    numbers = itertools.count()
+
+    async def only_the_quiet_kinds_are_named():
+        await a1.apply("A1Service", "rapp", keepAliveIntervalSeconds=next(numbers))
+        answer = await a1.call("GET", "/ric/v1/health/alive")
+        return (answer.status, answer.text) == (503, "the watch on NearRtRic, A1Policy is dead")
+
+    async with a1:
+        await until(only_the_quiet_kinds_are_named, 30)
 
 
 async def test_the_demo_shows_policies_surviving_and_cleans_up(cluster, capsys):

@@ -7,7 +7,7 @@ from aiohttp import web
 from submgr_core.a1.configuration import parse
 from submgr_core.a1.transport import trust
 from submgr_operator.a1 import handlers
-from submgr_operator.a1.apis.routing import LARGEST_BODY
+from submgr_operator.a1.apis.routing import Problem
 from submgr_operator.a1.metrics import Metrics
 from submgr_operator.a1.options import Options
 from submgr_operator.a1.records import Policy, Resource
@@ -17,7 +17,7 @@ from submgr_operator.kube.informer import Informer
 from submgr_operator.process import logs
 from submgr_operator.process.callbacks import check_allow_list
 from submgr_operator.process.config_file import ConfigError, ConfigFile
-from submgr_operator.process.listener import listening
+from submgr_operator.process.listener import BodyRefused, listening, read_body
 from submgr_operator.process.replica import Replica
 from submgr_operator.process.runtime import Runtime
 from submgr_operator.process.web import Probes
@@ -86,13 +86,12 @@ class _Service:
             await term.close()
 
     async def _handle(self, request: web.Request) -> web.Response:
-        body = b""
-        try:
-            while len(body) <= LARGEST_BODY and (chunk := await request.content.read(LARGEST_BODY)):
-                body += chunk
-        except (web.RequestPayloadError, ConnectionError):
-            return web.Response(status=400, text="the body cannot be read")
         target = request.rel_url.raw_path_qs
-        reply = await self._term.handle(request.method, target, body) if self._term else NOT_LEADING
+        try:
+            body = await read_body(request)
+        except BodyRefused as refusal:
+            reply = self._term.refuse(target, Problem(refusal.status, str(refusal))) if self._term else NOT_LEADING
+        else:
+            reply = await self._term.handle(request.method, target, body) if self._term else NOT_LEADING
         headers = {"Content-Type": reply.content_type, **dict(reply.headers)}
         return web.Response(status=reply.status, body=reply.body, headers=headers)

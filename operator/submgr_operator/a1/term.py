@@ -13,7 +13,7 @@ from submgr_core.a1.transport import Trust
 from submgr_core.http_client import Answer
 from submgr_operator.a1.apis.agent import Agent
 from submgr_operator.a1.apis.catalog import rest_apis
-from submgr_operator.a1.apis.routing import Reply, dispatch
+from submgr_operator.a1.apis.routing import Problem, Reply, api_of, dispatch
 from submgr_operator.a1.options import Options
 from submgr_operator.a1.reconcilers.configurator import Configurator
 from submgr_operator.a1.reconcilers.fleet import Fleet
@@ -84,6 +84,10 @@ class Term:
         task.add_done_callback(self._requests.discard)
         await asyncio.wait([task])
         return NOT_LEADING if task.cancelled() else task.result()
+
+    def refuse(self, target: str, problem: Problem) -> Reply:
+        """The problem in the form of the API that was called."""
+        return api_of(self._apis, target).failure(problem)
 
     async def drain(self) -> None:
         self._configurator.on_change = lambda _: None

@@ -12,11 +12,11 @@ import orjson
 from submgr_core import problems
 from submgr_core.a1.documents import KINDS, Invalid, TooLarge, parse_object
 from submgr_operator.kube.api import ApiError, Json
+from submgr_operator.process.listener import MAX_BODY_BYTES
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
 
-LARGEST_BODY = 1024 * 1024
 JSON = "application/json"
 _SMALL_BODY = 16 * 1024
 _large_bodies = asyncio.Lock()
@@ -91,12 +91,17 @@ class RestApi:
     failure: Callable[[Problem], Reply]
 
 
+def api_of(apis: Sequence[RestApi], target: str) -> RestApi:
+    """The API with the empty prefix comes last."""
+    return next(each for each in apis if target.startswith(each.prefix))
+
+
 async def dispatch(apis: Sequence[RestApi], method: str, target: str, body: bytes) -> Reply:
-    """`target` is the escaped path with its query. The API with the empty prefix comes last."""
-    api = next(each for each in apis if target.startswith(each.prefix))
+    """`target` is the escaped path with its query."""
+    api = api_of(apis, target)
     try:
-        if len(body) > LARGEST_BODY:
-            raise TooLarge(f"the body is larger than the limit of {LARGEST_BODY} bytes")
+        if len(body) > MAX_BODY_BYTES:  # The listener has checked this, but a body can also come from DMaaP.
+            raise TooLarge(f"the body is larger than the limit of {MAX_BODY_BYTES} bytes")
         handler, request = _route(api, method, target.removeprefix(api.prefix), body)
         if len(body) > _SMALL_BODY:
             # Parsing holds the event loop, so large bodies take turns, and other work runs between them.
