@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from submgr_core.nodes.known import KnownNodes
 from submgr_core.subscriptions import planner, route_diff
+from submgr_core.subscriptions.engine import Engine
 from submgr_core.subscriptions.route_diff import EntriesCall, Verb
 from tests.simulation.world import simulate
 
@@ -36,6 +37,7 @@ def test_if_a_refusal_holds_up_the_group_route_a_departed_xapp_gets_the_indicati
 
 def test_if_a_refused_report_cannot_be_joined_it_runs_in_copies(monkeypatch):
     monkeypatch.setattr(planner, "may_be_retried", lambda sub: False)
+    monkeypatch.setattr(Engine, "superseded", lambda engine, member: False)
     assert caught("not merged")
 
 
