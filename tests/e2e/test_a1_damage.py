@@ -55,7 +55,7 @@ STATUSES = [
 async def test_damaged_and_forged_resources_change_nothing_for_a_bystander(a1, bench, cluster):
     rng = random.Random(1)
     ric = await bench.ric()
-    await bench.declare(ric, "bystander", cap(70))
+    await bench.declare(ric, "bystander", cap(70), transient=True)
     before = await a1.get("A1Policy", "bystander")
 
     names = [f"damaged-{number}" for number in range(len(CLAIMS))]

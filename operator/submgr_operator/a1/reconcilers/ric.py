@@ -95,7 +95,10 @@ class Ric:
         """Is the policy known not to be there?"""
         if recent := self._since_listing.get((type_id, policy_id)):
             return not recent[0]
-        return policy_id not in self.listed[type_id] if type_id in self.listed else type_id not in self.types
+        if type_id in self.listed:
+            return policy_id not in self.listed[type_id]
+        # Until the first check, the types come from the status, which may be outdated or damaged.
+        return self.checked and type_id not in self.types
 
     async def close(self) -> None:
         await self._direct.close()
