@@ -7,6 +7,7 @@ its stored record. In return any kill is safe: `restore` rebuilds everything fro
 import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from submgr_core import problems
 from submgr_core.counters import counters
@@ -18,6 +19,7 @@ from submgr_core.subscriptions.links import Links
 from submgr_core.subscriptions.model import (
     MAX_INSTANCE_ID,
     REQUESTOR_ID,
+    UNIQUE_REQUESTOR_IDS,
     Failure,
     Member,
     MemberSpec,
@@ -112,11 +114,13 @@ class Engine:
         assert self._started, "ids are handed out only after start()"
         sub = self._equal_report(node, function, spec)
         if sub is None:
+            if unique := function in self._tuning().unique_requestor_functions:
+                self.ids.pass_over(partial(self._requestor_id_in_use, node), most=UNIQUE_REQUESTOR_IDS)
             instance_id = self.ids.take(changed)
             if instance_id is None:
                 return None
             sub = self._add(instance_id, node, function, spec.digest)
-            if function in self._tuning().unique_requestor_functions:
+            if unique:
                 sub.requestor_id = unique_requestor_id(instance_id)
         sub.members.append(member := Member(sub, spec, changed))
         return member
@@ -230,6 +234,12 @@ class Engine:
             return None
         equal = self._reports.get((node, function, spec.digest), ())
         return next(itertools.chain(filter(planner.in_use, equal), filter(planner.may_be_retried, equal)), None)
+
+    def _requestor_id_in_use(self, node: str, instance_id: int) -> bool:
+        """Has a subscription on this node the unique requestor id that this instance id would get?"""
+        on_node, wanted = self._by_node.get(node, {}), unique_requestor_id(instance_id)
+        rivals = range(instance_id % UNIQUE_REQUESTOR_IDS, MAX_INSTANCE_ID + 1, UNIQUE_REQUESTOR_IDS)
+        return any(on_node[one].requestor_id == wanted for one in rivals if one in on_node)
 
     def _add(self, instance_id: int, node: str, function: int, digest: str) -> Subscription:
         sub = self._hold(instance_id)

@@ -30,6 +30,13 @@ class Ids:
         """A free id that is neither about to be used nor recently freed; 0 if none is free."""
         return self._queue[min(LEAD, (len(self._queue) - 1) // 2)] if self._queue else 0
 
+    def pass_over(self, unsuitable: Callable[[int], bool], most: int) -> None:
+        """Move ids to the back until the next one is suitable, or `most` have been moved."""
+        for _ in range(min(most, len(self._queue))):
+            if self._queue[0] not in self._held and not unsuitable(self._queue[0]):
+                return
+            self._queue.rotate(-1)
+
     def take(self, when_free: Callable[[], None]) -> int | None:
         """The next id. If there is none, `when_free` is called once one has been freed."""
         while self._queue:

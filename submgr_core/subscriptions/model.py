@@ -15,12 +15,14 @@ from submgr_core.subscriptions.route_diff import NOBODY, Endpoints, Held, Wanted
 REQUESTOR_ID = 123
 """Nodes and xApps know a subscription under this requestor id, as with the Go Subscription Manager."""
 MAX_INSTANCE_ID = 65534
+UNIQUE_REQUESTOR_IDS = 9000
 _NO_ROUTES, _NOTHING_HELD = Wanted(), Held()
 
 
 def unique_requestor_id(instance_id: int) -> int:
-    """A requestor id that no other subscription has. FlexRIC finds the subscription for an event by that id alone."""
-    return MAX_INSTANCE_ID + 1 if instance_id == REQUESTOR_ID else instance_id
+    """FlexRIC finds the subscription for an event by the requestor id alone. It also passes that id through a pipe as
+    four characters of text, and aborts or loses events if the id has fewer or more digits."""
+    return 1000 + instance_id % UNIQUE_REQUESTOR_IDS
 
 
 @dataclass(frozen=True, slots=True)

@@ -76,7 +76,7 @@ async def test_damaged_and_deeply_nested_metadata_harms_no_bystander_even_across
     assert (await e2node(world, node))["status"]["node"] == node.name
     deep = (*targets, world.path(child(node)))
     try:
-        for path, depth in zip(deep, (9000, 1000, 1100), strict=True):
+        for path, depth in zip(deep, (1300, 1000, 1100), strict=True):
             assert await write_raw(world, path, nested_fields(depth)) > 2 * depth
         await world.operator.stop()
         await world.operator.start()

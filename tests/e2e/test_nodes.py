@@ -46,6 +46,11 @@ async def test_users_labels_outlive_a_disconnect_and_even_the_nodes_removal(worl
     await shown(world, plain, "CONNECTED")
     await label(world, labelled, {"region": "north", "submgr.ricplt/type": "wrong", "submgr.ricplt/model-x": "true"})
     await labelled.disconnect()
+
+    async def edit_undone():
+        return "submgr.ricplt/model-x" not in (await e2node(world, labelled))["metadata"]["labels"]
+
+    await until(edit_undone)
     labels = (await shown(world, labelled, "DISCONNECTED"))["metadata"]["labels"]
     assert (labels["region"], labels["submgr.ricplt/type"], labels.get("submgr.ricplt/model-x")) == (
         "north",

@@ -38,7 +38,7 @@ async def test_an_rtmgr_that_takes_three_seconds_for_each_call_is_usable(world, 
 
 
 async def test_an_unregistered_receiver_needs_the_allow_list_and_survives_a_restart(own_world):
-    world = await own_world()
+    world = await own_world(controls={"unregisteredHosts": []})
     node, xapp, watcher = await world.node(), await world.ric.xapp(), await world.ric.xapp(registered=False)
     shared = await world.subscribe("xapp", node, xapp)
     await world.apply("watcher", node, watcher.spec | {"registered": False})

@@ -1,6 +1,7 @@
 """One run: random acts under random faults, a verdict while the lasting faults remain, and one when all is well."""
 
 import asyncio
+import itertools
 import logging
 import random
 from functools import cache
@@ -23,10 +24,9 @@ FAULTS = {"message": 0.2, "write": 0.15, "route": 0.2, "refusal": 0.1, "notifica
 
 
 @cache
-def settings(ids, width, keep):
-    return Settings(
-        controls=Controls(maxInstanceId=ids, proceduresPerNode=width, keepOnNodeLoss=keep, unregisteredHosts="watcher")
-    )
+def settings(ids, width, keep, unique=False):
+    controls = {"maxInstanceId": ids, "proceduresPerNode": width, "keepOnNodeLoss": keep}
+    return Settings(controls=Controls(**controls, unregisteredHosts="watcher", uniqueRequestorIdsFor=[2] * unique))
 
 
 class World(logging.Handler):
@@ -35,7 +35,10 @@ class World(logging.Handler):
         self.random, self.trace, self.verdict, self.changes = random.Random(seed), [], [], 0
         choice = self.random.choice
         self.rates = {kind: rate * choice([0, 1 / 3, 1]) for kind, rate in FAULTS.items()}
-        self.settings = settings(choice([6, 12, 100]), choice([1, 1, 3]), choice([False, False, True]))
+        drawn = choice([6, 12, 100]), choice([1, 1, 3]), choice([False, False, True])
+        self.settings = settings(*drawn)
+        # In one run of four, each restart turns unique requestor ids on or off.
+        self._later_settings = itertools.cycle([settings(*drawn, True), self.settings] if seed % 4 == 3 else [])
         self.records, self.routes, self.judge = Records(), Routes(XAPPS), Judge(self)
         self.nodes = [SimulatedNode(self, name) for name in ("gnb_a", "gnb_b")]
         self.rnib = Rnib(self)
@@ -124,6 +127,7 @@ class World(logging.Handler):
 
     def start(self):
         self.note("start")
+        self.settings = next(self._later_settings, self.settings)
         self.process = Process(self)
 
 

@@ -6,8 +6,16 @@ import pytest
 
 from submgr_core.nodes import Connection, Node
 from submgr_core.nodes.known import READS_UNTIL_REMOVED, KnownNodes
+from submgr_core.subscriptions.engine import Engine, Record
 from submgr_core.subscriptions.links import Links
-from submgr_core.subscriptions.model import MAX_INSTANCE_ID, REQUESTOR_ID, unique_requestor_id
+from submgr_core.subscriptions.model import (
+    MAX_INSTANCE_ID,
+    REQUESTOR_ID,
+    MemberSpec,
+    OnNode,
+    Tuning,
+    unique_requestor_id,
+)
 from submgr_operator.settings import Settings
 
 
@@ -50,9 +58,20 @@ async def test_a_suggestion_compares_only_a_few_names_and_follows_the_nodes(monk
     assert "'gnbd_001_001_00019b_0'" not in links.suggestion("gnbd_001_001_00019b_0")
 
 
-def test_no_unique_requestor_id_is_the_shared_one_or_used_twice():
+def test_a_unique_requestor_id_has_four_digits_and_is_not_the_shared_one():
     ids = {unique_requestor_id(instance_id) for instance_id in range(1, MAX_INSTANCE_ID + 1)}
-    assert (len(ids), REQUESTOR_ID in ids, max(ids)) == (MAX_INSTANCE_ID, False, 65535)
+    assert (ids, REQUESTOR_ID in ids) == (set(range(1000, 10000)), False)
+
+
+async def test_no_unique_requestor_id_is_used_twice_on_one_node():
+    engine = Engine(None, None, Links(), lambda: Tuning(unique_requestor_functions=frozenset({3})))
+    for instance_id, node, requestor_id in ((1, "a", 1001), (2, "a", 1002), (3, "b", 1003), (4, "a", 123)):
+        record = Record(instance_id, node, 3, MemberSpec("insert"), OnNode.NOTHING, requestor_id=requestor_id)
+        engine.restore(record, lambda: None)
+    engine.ids.first = 9001
+    engine.start()
+    subs = [engine.reserve("a", 3, MemberSpec("insert"), lambda: None).subscription for _ in range(2)]
+    assert [(sub.id, sub.requestor_id) for sub in subs] == [(9003, 1003), (9004, 1004)]
 
 
 @pytest.mark.parametrize(("written", "functions"), [("3", {3}), ("[3, '0']", {0, 3}), ("3, 4", {3, 4})])
