@@ -133,6 +133,7 @@ def demo(
     kubeconfig: Annotated[
         Path | None, typer.Option(help="Use this cluster, and install the CRDs in it, instead of a local one.")
     ] = None,
+    context: Annotated[str, typer.Option(help="The context in --kubeconfig. Default: its current one.")] = "",
 ) -> None:
     """Start a control plane, a simulated RIC and the operator, and show them at work."""
     import asyncio
@@ -141,7 +142,9 @@ def demo(
     from submgr_lab.a1 import demo as a1_demo
     from submgr_lab.stage import perform
 
-    raise typer.Exit(asyncio.run(perform(a1_demo.story if which == "a1" else demo.story, keep, kubeconfig)))
+    if context and not kubeconfig:
+        raise typer.BadParameter("--context needs --kubeconfig")
+    raise typer.Exit(asyncio.run(perform(a1_demo.story if which == "a1" else demo.story, keep, kubeconfig, context)))
 
 
 def bench(

@@ -4,16 +4,19 @@ import asyncio
 import secrets
 import shlex
 import signal
+import subprocess
 from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from rich.console import Console
 
 from submgr_lab import LabError
-from submgr_lab.binaries import SERVERS, programs
+from submgr_lab.binaries import SERVERS, binary, programs
 from submgr_lab.cluster import Cluster, ControlPlane
+from submgr_lab.files import write_private
 
 
 @dataclass
@@ -38,7 +41,7 @@ Story = Callable[[Stage], Awaitable[list[str]]]
 """Returns commands for the user to try."""
 
 
-async def perform(story: Story, keep: bool, kubeconfig: Path | None) -> int:
+async def perform(story: Story, keep: bool, kubeconfig: Path | None, context: str = "") -> int:
     """With `keep`, everything runs on until Ctrl-C. With `kubeconfig`, a new namespace of that cluster is used."""
     console = Console(highlight=False, markup=False, soft_wrap=True)
     task, finished = asyncio.current_task(), False
@@ -49,6 +52,8 @@ async def perform(story: Story, keep: bool, kubeconfig: Path | None) -> int:
             servers = () if kubeconfig else SERVERS if keep else SERVERS[:2]
             kubectl = programs([*servers, "kubectl"], any_release=True)["kubectl"]
             if kubeconfig:
+                if context:
+                    kubeconfig = _with_only(context, kubeconfig, Path(cleanup.enter_context(TemporaryDirectory())))
                 cluster, namespace = Cluster.outside(kubeconfig), f"submgr-demo-{secrets.token_hex(3)}"
                 cluster.install_crds()
                 cleanup.callback(cluster.request, "DELETE", f"/api/v1/namespaces/{namespace}")
@@ -72,3 +77,13 @@ async def perform(story: Story, keep: bool, kubeconfig: Path | None) -> int:
     except (asyncio.CancelledError, KeyboardInterrupt):
         return 0 if finished else 130
     return 0
+
+
+def _with_only(context: str, kubeconfig: Path, directory: Path) -> Path:
+    """A copy of the kubeconfig with just this context, so that every process of the demo uses that one."""
+    view = ["config", "view", "--minify", "--flatten", f"--kubeconfig={kubeconfig}", f"--context={context}"]
+    done = subprocess.run([str(binary("kubectl")), *view], capture_output=True, text=True)
+    if done.returncode:
+        raise LabError(f"cannot use the context {context!r} of {kubeconfig}: {done.stderr.strip()}")
+    write_private(copy := directory / "kubeconfig", done.stdout)
+    return copy

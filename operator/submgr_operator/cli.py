@@ -2,21 +2,40 @@
 
 import os
 import re
+import sys
 from collections.abc import Callable, Coroutine
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
+from typer.core import TyperGroup
 
 from submgr_lab import cli as lab
 
 if TYPE_CHECKING:
     from submgr_operator.watch.address import Address
 
+_HELP_SECTIONS = {
+    "Everyday commands": ("explain", "watch"),
+    "Trying it out": ("demo", "lab", "bench"),
+    "Running a RIC": ("run", "a1", "collect", "import-sdl"),
+}
+
+
+class _Commands(TyperGroup):
+    """Lists the commands as _HELP_SECTIONS does."""
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        for section, names in _HELP_SECTIONS.items():
+            for name in names:
+                self.commands[name].rich_help_panel = section  # type: ignore[attr-defined]
+        return [name for names in _HELP_SECTIONS.values() for name in names]
+
+
 app = typer.Typer(
+    cls=_Commands,
     help="O-RAN Subscription Manager and A1 policy service as Kubernetes operators.",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
 )
 app.add_typer(lab.lab, name="lab")
@@ -34,6 +53,28 @@ Namespace = Annotated[
         show_default=False,
     ),
 ]
+Kubeconfig = Annotated[
+    Path | None,
+    typer.Option(exists=True, dir_okay=False, help="Default: $KUBECONFIG, the pod's account, or ~/.kube/config."),
+]
+Context = Annotated[str, typer.Option(help="The kubeconfig's context. Default: the current one.", show_default=False)]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"submgr {version('submgr-operator')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _global_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 def _port(text: str) -> Any:
@@ -54,14 +95,15 @@ def _parse_duration(text: str) -> float:
     return seconds
 
 
-def _execute(job: Callable[[], Coroutine[Any, Any, int | None]]) -> None:
+def _execute(job: Callable[[], Coroutine[Any, Any, int | None]], kubeconfig: Path | None, context: str) -> None:
     """Run a command; what the user can mend ends it with one line and status 1."""
     import uvloop
 
     from submgr_operator.kube.api import ApiError
-    from submgr_operator.kube.credentials import NoCredentials
+    from submgr_operator.kube.credentials import NoCredentials, chosen_cluster
     from submgr_operator.process.config_file import ConfigError
 
+    chosen_cluster.set((kubeconfig, context))
     try:
         code = uvloop.run(job())
     except (ConfigError, NoCredentials, ApiError) as error:
@@ -83,11 +125,17 @@ def run(
         Path | None,
         typer.Option(help="Ask for this bearer token on the operations port, except for health and metrics."),
     ] = None,
+    kubeconfig: Kubeconfig = None,
+    context: Context = "",
 ) -> None:
     """Run the operator with its facades. The RMR ports come from the config file and RMR_* variables."""
     from submgr_operator.service import Options, serve
 
-    _execute(lambda: serve(Options(config, bind, rest_port, ops_port, namespace, ops_token_file), os.environ))
+    _execute(
+        lambda: serve(Options(config, bind, rest_port, ops_port, namespace, ops_token_file), os.environ),
+        kubeconfig,
+        context,
+    )
 
 
 @app.command()
@@ -120,6 +168,8 @@ def a1(
     schema_check: Annotated[
         bool, typer.Option(help="Check policies against their type's schema before sending.")
     ] = True,
+    kubeconfig: Kubeconfig = None,
+    context: Context = "",
 ) -> None:
     """Run the A1 policy service for the resources of one namespace."""
     from submgr_operator.a1.options import Options
@@ -138,7 +188,7 @@ def a1(
         certificate_sha256=certificate_sha256,
         schema_check=schema_check,
     )
-    _execute(lambda: serve(options))
+    _execute(lambda: serve(options), kubeconfig, context)
 
 
 @app.command()
@@ -148,11 +198,13 @@ def explain(
     ],
     namespace: Annotated[str, typer.Option("--namespace", "-n", help="Look only in this namespace.")] = "",
     output: Annotated[Literal["text", "json"], typer.Option("--output", "-o")] = "text",
+    kubeconfig: Kubeconfig = None,
+    context: Context = "",
 ) -> None:
     """Say on one screen why an xApp is getting nothing."""
     from submgr_operator.explain import run
 
-    _execute(lambda: run(name, namespace, output))
+    _execute(lambda: run(name, namespace, output), kubeconfig, context)
 
 
 @app.command()
@@ -192,6 +244,8 @@ def watch(
     namespace: Annotated[
         str, typer.Option("--namespace", "-n", help="Look only here, and keep the watcher's own resources here.")
     ] = "",
+    kubeconfig: Kubeconfig = None,
+    context: Context = "",
 ) -> None:
     """Show what an xApp is being sent, or measurements of some nodes, as a live table, CSV, JSON or line protocol."""
     from submgr_operator.watch.command import Options, watch
@@ -215,7 +269,7 @@ def watch(
         listen=_address(listen) if listen else None,
         bind=bind,
     )
-    _execute(lambda: watch(options))
+    _execute(lambda: watch(options), kubeconfig, context)
 
 
 @app.command()
@@ -225,12 +279,14 @@ def collect(
     port: Annotated[int, _port("Metrics and health.")] = 8080,
     max_series: Annotated[int, typer.Option(min=1, help="The most series that are held.")] = 50_000,
     namespace: Annotated[str, typer.Option("--namespace", "-n", help="Look only in this namespace.")] = "",
+    kubeconfig: Kubeconfig = None,
+    context: Context = "",
 ) -> None:
     """Receive whatever is declared for this address, and serve the latest values to Prometheus."""
     from submgr_operator.watch.collector import collect
 
     address = _address(listen)
-    _execute(lambda: collect(address, bind, port, namespace, max_series))
+    _execute(lambda: collect(address, bind, port, namespace, max_series), kubeconfig, context)
 
 
 def _address(listen: str) -> "Address":
@@ -248,12 +304,15 @@ def import_sdl(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Report what would be created, and create nothing.")
     ] = False,
+    kubeconfig: Kubeconfig = None,
+    context: Context = "",
 ) -> None:
     """Turn the Go submgr's records in Redis (DBAAS_* variables) into E2Subscriptions with the same ids."""
     from submgr_operator.sdl_import import run
 
-    _execute(lambda: run(namespace, dry_run, os.environ))
+    _execute(lambda: run(namespace, dry_run, os.environ), kubeconfig, context)
 
 
 def main() -> None:
-    app(prog_name="submgr")
+    """kubectl runs `kubectl e2 ...` as the program `kubectl-e2`, which is installed beside `submgr`."""
+    app(prog_name="kubectl e2" if Path(sys.argv[0]).name == "kubectl-e2" else "submgr")

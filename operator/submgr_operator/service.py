@@ -45,6 +45,7 @@ from submgr_operator.subscriptions.controller import Controller
 from submgr_operator.subscriptions.expiry import Expiry
 from submgr_operator.subscriptions.store import KubeStore, Stored
 from submgr_operator.subscriptions.vanished import Settled, find_vanished
+from submgr_operator.uninstall import release_if_terminating
 
 _NODE_STATE_PATIENCE = 3.0
 
@@ -117,7 +118,14 @@ class Service:
             listening(self._rest.application(), bind, self._options.rest_port),
         ):
             nodes = self._node_source().run(links.on_node, links.on_health, links.on_removed)
-            await self._replica.run(self._lead, nodes, self._config.run())
+            uninstalled = asyncio.create_task(
+                release_if_terminating(self._api, self._namespace, self._replica.stopping)
+            )
+            try:
+                await self._replica.run(self._lead, nodes, self._config.run())
+                await uninstalled
+            finally:
+                uninstalled.cancel()
 
     def _settings(self) -> Settings:
         return self._config.current

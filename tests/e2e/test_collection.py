@@ -41,3 +41,21 @@ async def test_subscriptions_are_collected_with_their_owner_and_leave_nothing(wo
     await gives(world.list, [])
     await world.nothing_left()
     assert (len(node.requests), len(node.deletes), await world.tombstones()) == (2, 2, [])
+
+
+async def test_an_operator_that_is_stopped_with_its_namespace_lets_the_namespace_go(own_world):
+    world = await own_world()
+    world.namespace = world.operator.namespace
+    node, xapp = await world.node(), await world.ric.xapp()
+    await world.subscribe("held", node, xapp)
+    assert await world.operator.stop() == 0
+    assert (await world.get("held"))["metadata"]["finalizers"]
+    await world.operator.start()
+    node.script.silent = True
+
+    async def namespace_status():
+        return (await world.request("GET", f"/api/v1/namespaces/{world.namespace}"))[0]
+
+    await world.request("DELETE", f"/api/v1/namespaces/{world.namespace}")
+    assert await world.operator.stop() == 0
+    await gives(namespace_status, 404, timeout=90)

@@ -79,9 +79,9 @@ class _TooLarge(Exception):
 class Api:
     """One connection pool to the API server; use it as an async context manager."""
 
-    def __init__(self, kubeconfig: Path | None = None, context: str = "") -> None:
+    def __init__(self, kubeconfig: Path | None = None) -> None:
         self.may_write: Callable[[], bool] = lambda: True
-        self._credentials = Credentials(kubeconfig, context, Response)
+        self._credentials = Credentials(kubeconfig, Response)
         self._logged_in_at = time.monotonic()
         self._page_sizes: dict[str, int] = {}
 

@@ -15,18 +15,22 @@ before_sending: ContextVar[Callable[[], None] | None] = ContextVar("before_sendi
 """Called once a request has its connection, and may raise to stop it. The Lease can end while we connect."""
 
 
+chosen_cluster: ContextVar[tuple[Path | None, str]] = ContextVar("chosen_cluster", default=(None, ""))
+"""What the command line's --kubeconfig and --context name. It holds for every client that the command makes."""
+
+
 class NoCredentials(Exception):
     pass
 
 
 class Credentials:
-    """Without a `kubeconfig` or `context`, those of the environment are used."""
+    """Without a `kubeconfig`, the one from the command line is used, or else that of the environment."""
 
-    def __init__(self, kubeconfig: Path | None, context: str, response_class: type[aiohttp.ClientResponse]) -> None:
+    def __init__(self, kubeconfig: Path | None, response_class: type[aiohttp.ClientResponse]) -> None:
+        chosen_file, self._context = chosen_cluster.get()
         self.client: Any = None
         self.namespace = "default"
-        self._kubeconfig = str(kubeconfig or os.environ.get("KUBECONFIG") or "")
-        self._context = context
+        self._kubeconfig = str(kubeconfig or chosen_file or os.environ.get("KUBECONFIG") or "")
         self._response_class = response_class
         self._route: list[object] = []
         """What the open connections were made with."""
