@@ -159,7 +159,10 @@ def bench(
         int, typer.Option(min=1, help="How often to run each scenario; one-item and at-rest run once unless named.")
     ] = 3,
     only: Annotated[
-        list[str] | None, typer.Option(help="latency, rate, ten-items, one-item or at-rest; may be repeated.")
+        list[str] | None,
+        typer.Option(
+            help="latency, rate, deletes, reconnect, ten-items, one-item, sharing or at-rest; may be repeated."
+        ),
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Small sizes, to see that it runs.")] = False,
     out: Annotated[Path, typer.Option(help="Where the results go.", file_okay=False)] = Path("bench-results"),

@@ -64,23 +64,24 @@ def build(names: Sequence[str], kubernetes: str, directory: Path) -> None:
     with Progress(*columns, console=console, disable=not console.is_terminal, speed_estimate_period=600) as progress:
         task = progress.add_task("downloading modules", total=None)
         go.write_module(kubernetes)
-        total = len(go.run("list", "-mod=mod", "-deps", *packages).splitlines())
-        progress.reset(task, description="compiling", total=total)
-        reported = time.monotonic()
-
-        def advance() -> None:
-            nonlocal reported
-            progress.advance(task)
-            if not console.is_terminal and time.monotonic() - reported > 30:
-                reported, state = time.monotonic(), progress.tasks[0]
-                minutes = math.ceil((state.time_remaining or 0) / 60)
-                console.print(f"Compiled {state.completed:.0f} of at most {total} packages; about {minutes} min left")
-
         major, minor, _ = kubernetes.split(".")
         version = {"gitVersion": f"v{kubernetes}", "gitMajor": major, "gitMinor": minor}
         flags = "-s -w" + "".join(f" -X k8s.io/component-base/version.{key}={value}" for key, value in version.items())
-        options = ["-v", "-mod=mod", "-trimpath", f"-gcflags=all={_COMPILER_FLAGS}", f"-ldflags={flags}"]
-        go.follow(advance, "build", *options, "-o", f"{drafts}/", *packages)
+        options = ["-mod=mod", "-trimpath", f"-gcflags=all={_COMPILER_FLAGS}", f"-ldflags={flags}"]
+        work = go.work_for(*options, *packages)
+        total = sum(work.values())
+        progress.reset(task, description="compiling", total=total)
+        reported = time.monotonic()
+
+        def advance(package: str) -> None:
+            nonlocal reported
+            progress.advance(task, work.get(package, 0))
+            if not console.is_terminal and time.monotonic() - reported > 30:
+                reported, state = time.monotonic(), progress.tasks[0]
+                minutes = math.ceil((state.time_remaining or 0) / 60)
+                console.print(f"Compiled {state.percentage:.0f}%; about {minutes} min left")
+
+        go.follow(advance, "build", "-v", *options, "-o", f"{drafts}/", *packages)
         progress.update(task, description="built", completed=total)
     for name in names:
         (drafts / name).rename(directory / name)
@@ -133,19 +134,24 @@ class _Go:
         ]
         file.write_text("\n".join(lines) + "\n")
 
+    def work_for(self, *args: str) -> dict[str, int]:
+        """The packages that Go's cache lacks. A package takes about as long as it has dependencies to read."""
+        listed = self.run("list", "-deps", "-f", "{{if .Stale}}{{.ImportPath}} {{len .Deps}}{{end}}", *args)
+        return {name: 100 + int(count) for name, count in map(str.split, filter(None, listed.splitlines()))}
+
     def run(self, *args: str) -> str:
         done = subprocess.run(tied([self._tool, *args]), cwd=self.module, env=self._env, capture_output=True, text=True)
         if done.returncode:
             raise self._failure(args[0], done.stderr[-2000:])
         return done.stdout
 
-    def follow(self, on_line: Callable[[], None], *args: str) -> None:
+    def follow(self, on_line: Callable[[str], None], *args: str) -> None:
         tail: deque[str] = deque(maxlen=20)
         command = tied([self._tool, *args])
         with subprocess.Popen(command, cwd=self.module, env=self._env, stderr=subprocess.PIPE, text=True) as process:
             for line in process.stderr or ():
                 tail.append(line)
-                on_line()
+                on_line(line.strip())
         if process.returncode:
             raise self._failure(args[0], "".join(tail))
 

@@ -93,6 +93,20 @@ class Bare:
         await self._call("DELETE", f"{self._path}/{name}")
         await self._watch_for(name, b'"type":"DELETED"', version)
 
+    async def all_show(self, count: int, reason: str) -> None:
+        """Wait until so many resources have shown this reason."""
+        names = set()
+        async with asyncio.timeout(300), self.http.get(f"{self._path}?watch=1") as response:
+            async for line in response.content:
+                if f'"reason":"{reason}"'.encode() in line:
+                    names.add(orjson.loads(line)["object"]["metadata"]["name"])
+                if len(names) == count:
+                    return
+        raise LabError("the watch ended early")
+
+    async def remaining(self) -> bool:
+        return bool((await self._call("GET", f"{self._path}?limit=1"))["items"])
+
     async def _watch_for(self, name: str, text: bytes, version: str = "0") -> None:
         query = f"watch=1&resourceVersion={version}&fieldSelector=metadata.name={name}"
         async with asyncio.timeout(300), self.http.get(f"{self._path}?{query}", read_bufsize=2**21) as response:

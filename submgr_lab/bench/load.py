@@ -11,6 +11,7 @@ from submgr_lab import LabError
 ITEMS_AT_MOST = 16
 _LENGTH = re.compile(rb"content-length: *(\d+)", re.IGNORECASE)
 _EVENT_ID = re.compile(rb'"XappEventInstanceId": ?(\d+)')
+_REST_ID = re.compile(rb'"SubscriptionId": ?"([^"]+)"')
 _FAILED = re.compile(rb'"E2EventInstanceId": ?0\b')
 _UP_TO_THE_PERIOD = bytes.fromhex("00010100000100a04452422e5545546870446c0120000000a04452422e5545546870556c0120000080")
 _serial = itertools.count(2**16)
@@ -53,12 +54,14 @@ class Caller(_Messages):
         self._port = port
         self._connected = False
         self._missing = 0
+        self.answer = b""
         self._done = asyncio.get_running_loop().create_future()
 
     def received(self, message: bytes) -> None:
         if b"Connection: close" in message:
             self.close()
-        self.count(message, ok=message.startswith(b"HTTP/1.1 201"))
+        self.answer = message
+        self.count(message, ok=message.startswith((b"HTTP/1.1 201", b"HTTP/1.1 204")))
 
     def close(self) -> None:
         if self._connected:
@@ -78,11 +81,17 @@ class Caller(_Messages):
             for item in range(items)
         )
         body = f'{{"ClientEndpoint":{endpoint},"Meid":"{node}","RANFunctionID":2,"SubscriptionDetails":[{details}]}}'
-        head = "POST /ric/v1/subscriptions HTTP/1.1\r\nHost: submgr\r\nContent-Type: application/json\r\n"
+        return await self._call("POST /ric/v1/subscriptions", body, 1 + items * notified)
+
+    async def unsubscribe(self, rest_id: str) -> str | None:
+        return await self._call(f"DELETE /ric/v1/subscriptions/{rest_id}", "", 1)
+
+    async def _call(self, line: str, body: str, expected: int) -> str | None:
+        head = f"{line} HTTP/1.1\r\nHost: submgr\r\nContent-Type: application/json\r\n"
         if not self._connected:
             await asyncio.get_running_loop().create_connection(lambda: self, "127.0.0.1", self._port)
             self._connected = True
-        self._missing, self._done = 1 + items * notified, asyncio.get_running_loop().create_future()
+        self._missing, self._done = expected, asyncio.get_running_loop().create_future()
         self.transport.write(f"{head}Content-Length: {len(body)}\r\n\r\n{body}".encode())
         return cast(str | None, await self._done)
 
@@ -105,6 +114,7 @@ class Load:
         self._rest_port, self._rmr_port = rest_port, rmr_port
         self._nodes = itertools.cycle(nodes)
         self._callers: dict[int, Caller] = {}
+        self._rest_ids: list[bytes] = []
         self._numbers = itertools.cycle(range(65536 // ITEMS_AT_MOST))
 
     async def __aenter__(self) -> "Load":
@@ -137,6 +147,7 @@ class Load:
                 if failure := await caller.subscribe(next(self._nodes), self.endpoint, items):
                     raise LabError(f"a set-up failed:\n{failure}")
                 times.append((started, time.perf_counter()))
+                self._rest_ids += _REST_ID.findall(caller.answer)
             self._callers.pop(caller.number).close()
 
         try:
@@ -145,3 +156,15 @@ class Load:
         except TimeoutError:
             raise LabError(f"only {len(times)} of {requests} requests had their notifications in time") from None
         return times
+
+    async def delete_all(self, at_once: int) -> None:
+        """Delete what `run` has made. The answers come before the nodes have been told."""
+
+        async def work() -> None:
+            caller = self.caller()
+            while self._rest_ids:
+                if failure := await caller.unsubscribe(self._rest_ids.pop().decode()):
+                    raise LabError(f"a delete failed:\n{failure}")
+            self._callers.pop(caller.number).close()
+
+        await asyncio.gather(*(work() for _ in range(at_once)))

@@ -11,7 +11,7 @@ from submgr_lab.bench.report import Report
 from submgr_lab.bench.rig import rig
 from submgr_lab.bench.scenarios import LONG, SCENARIOS, Sizes
 
-QUICK = Sizes(step=300, held=600, resources=300, samples=50, rest_seconds=2)
+QUICK = Sizes(step=300, held=600, resources=300, samples=50, nodes=150, rest_seconds=2)
 
 
 async def run(only: list[str], peer: str | None, repeats: int, sizes: Sizes, directory: Path) -> None:

@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 from submgr_lab.bench.load import definition
 from submgr_lab.bench.rig import NODES, Rig
 from submgr_lab.process import cpu_seconds, free_port, resident_bytes
+from submgr_lab.ric import until
+from submgr_lab.ric.assembly import node_name
 
 AT_ONCE = 64
 JOINS = 60
@@ -23,6 +25,7 @@ class Sizes:
     held: int = 30_000
     resources: int = 10_000
     samples: int = 500
+    nodes: int = 1000
     rest_seconds: float = 60.0
 
 
@@ -139,8 +142,43 @@ async def sharing(rig: Rig, sizes: Sizes) -> Figures:
     return Figures(values)
 
 
+async def deletes(rig: Rig, sizes: Sizes) -> Figures:
+    """64 REST deletes at once, until nothing is left on the nodes, in the routes or in the cluster."""
+    await rig.load.run(sizes.step, AT_ONCE)
+    await _writes(rig)
+
+    async def clean() -> bool:
+        await asyncio.sleep(0.05)
+        running = any(node.subscriptions for node in rig.ric.nodes) or rig.ric.rtmgr.entries
+        return not (running or (rig.bare and await rig.bare.remaining()))
+
+    started = time.perf_counter()
+    await rig.load.delete_all(AT_ONCE)
+    await until(clean, 600, "all subscriptions to be deleted")
+    return Figures({"deletes": sizes.step / (time.perf_counter() - started)})
+
+
+async def reconnect(rig: Rig, sizes: Sizes) -> Figures:
+    """1,000 nodes with a declared subscription each drop, and then come back together. The peer would forget them."""
+    if not (bare := rig.bare):
+        return Figures()
+    await rig.ric.add_nodes([node_name(index) for index in range(len(rig.ric.nodes), sizes.nodes)])
+    nodes = list(rig.ric.nodes)
+    await bare.apply(len(nodes), AT_ONCE, [node.name for node in nodes], rig.xapp)
+    await asyncio.gather(*(node.disconnect() for node in nodes))
+    await bare.all_show(len(nodes), "WaitingForNode")
+    await _writes(rig)
+    started = time.perf_counter()
+    await asyncio.gather(*(node.connect() for node in nodes))
+    await until(lambda: all(node.subscriptions for node in nodes), 300, "all nodes to run their subscriptions")
+    running = time.perf_counter() - started
+    await bare.all_show(len(nodes), "Subscribed")
+    return Figures({"running again": running, "ready again": time.perf_counter() - started})
+
+
 SCENARIOS: dict[str, Callable[[Rig, Sizes], Awaitable[Figures]]] = {
-    scenario.__name__.replace("_", "-"): scenario for scenario in (latency, rate, ten_items, one_item, sharing, at_rest)
+    scenario.__name__.replace("_", "-"): scenario
+    for scenario in (latency, rate, deletes, reconnect, ten_items, one_item, sharing, at_rest)
 }
 LONG = ("one-item", "at-rest")
 """Unless they are asked for by name, these run once."""

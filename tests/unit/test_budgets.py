@@ -1,6 +1,8 @@
 """A greedy client uses up a listener's budget from one address, while a bystander is served from another."""
 
 import asyncio
+import gc
+import tracemalloc
 from contextlib import asynccontextmanager
 
 import pytest
@@ -149,6 +151,24 @@ async def test_stalled_frames_give_way_to_a_bystanders(dial):
         await until(lambda: still_open(greedy) <= 15)
         bystander.transport.write(frame[-1:])
         await until(lambda: submgr.frames)
+
+
+@pytest.mark.parametrize("server", [http, rmr])
+async def test_what_closed_connections_held_is_freed_without_waiting_for_the_garbage_collector(dial, server):
+    unfinished = post(MIB, missing=1) if server is http else Frame(1, bytes(MIB - 1000)).encode()[:-1]
+    gc.disable()
+    tracemalloc.start()
+    try:
+        async with server() as served_by:
+            number = getattr(served_by, "port", served_by)
+            greedy = [await dial(number, unfinished, GREEDY) for _ in range(60)]
+            await until(lambda: still_open(greedy) <= 16)
+            for client in greedy:
+                client.transport.abort()
+            await until(lambda: tracemalloc.get_traced_memory()[0] < MIB, 10)
+    finally:
+        tracemalloc.stop()
+        gc.enable()
 
 
 async def test_a_stalled_frame_ends_its_connection_and_a_large_one_is_refused_from_its_length(dial, monkeypatch):

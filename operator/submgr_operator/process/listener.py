@@ -54,23 +54,25 @@ async def listening(app: web.Application, bind: str, port: int) -> AsyncIterator
 
 async def read_body(request: web.Request) -> bytes:
     """The whole body. Raises BodyRefused if it is too large or too slow, or if there is no room for it now."""
-    too_large = BodyRefused(413, f"the body is larger than the limit of {MAX_BODY_BYTES} bytes")
+    too_large = f"the body is larger than the limit of {MAX_BODY_BYTES} bytes"
     if (request.content_length or 0) > MAX_BODY_BYTES:
-        raise too_large
+        raise BodyRefused(413, too_large)
     body = bytearray()
     try:
         async with asyncio.timeout(MESSAGE_SECONDS):
             while len(body) <= MAX_BODY_BYTES and (chunk := await request.content.readany()):
                 body += chunk
         if len(body) > MAX_BODY_BYTES:
-            raise too_large
+            raise BodyRefused(413, too_large)
         request[_CONNECTION].body_is_complete(len(body))
         return bytes(body)
     except (web.RequestPayloadError, HttpProcessingError, OSError) as error:
+        # aiohttp keeps the error, whose traceback would keep the request's data until the next garbage collection.
+        error.__traceback__ = None
         message = f"the body could not be read within {MESSAGE_SECONDS:g} s: {type(error).__name__}"
         raise BodyRefused(400, message) from None
     finally:
-        body.clear()  # An exception's traceback would keep it until the next garbage collection.
+        body.clear()
 
 
 @dataclass
