@@ -1,5 +1,6 @@
 """The two E2 procedures, subscription and delete, with their timers and resends."""
 
+import asyncio
 import logging
 import random
 from collections import defaultdict
@@ -83,11 +84,12 @@ class Procedures:
         turn = _Turn(sub, self._queues[sub.node], now())
         # A request that was refused as a duplicate may have overtaken the delete of what it replaces.
         async with turn.queue.turn(clean_up=not planner.kept(sub) or sub.second_try):
+            # E2 Manager says CONNECTED before it sends the E2 Setup Response, and a request that overtakes it is lost.
+            # The turn is held meanwhile, so that the requests keep their order.
+            while (wait := sub.link.seen_at + self._tuning().connect_delay - now()) > 0:
+                await asyncio.sleep(max(wait, 0.001))
             if turn.must_give_way:  # It was given up while it waited, so it queues again as clean-up.
                 return
-            # E2 Manager says CONNECTED before it sends the E2 Setup Response, and a request that overtakes it is lost.
-            ready_at = sub.link.seen_at + self._tuning().connect_delay
-            sub.send_at, sub.delete_at = max(sub.send_at, ready_at), max(sub.delete_at, ready_at)
             if sub.on_node is OnNode.UNANSWERED and turn.queue.retry_deletes_at > now():
                 sub.delete_at = _retry_at(turn.queue)
             step = plan(sub)

@@ -22,10 +22,10 @@ class Story:
     def configure(self, **controls):
         self.world.settings = Settings(controls=Controls(**controls))
 
-    def apply(self, name, definition=None, actions=(1,), function=2):
+    def apply(self, name, definition=None, actions=(1,), function=2, items=None):
         hex = definition or name.encode().hex()
         written = [{"id": action, "type": "report", "definition": {"hex": hex}} for action in actions]
-        items = [{"id": 1, "eventTrigger": {"hex": "00"}, "actions": written}]
+        items = items or [{"id": 1, "eventTrigger": {"hex": "00"}, "actions": written}]
         spec = {"node": self.node.name, "ranFunctionId": function, "xapp": xapp_spec(XAPPS[0]), "items": items}
         self.world.records.create({"metadata": {"namespace": "xapps", "name": name}, "spec": spec})
 
@@ -226,3 +226,14 @@ async def test_a_declared_subscription_comes_back_ever_more_slowly_after_each_de
         await story.becomes("one", "Reconciling", "DeleteRequired")
         pauses.append(await story.becomes("one", "Ready", "Subscribed"))
     assert story.node.running == running and 1 <= pauses[0] + 0.1 < 2 and pauses == sorted(pauses) and pauses[3] > 7
+
+
+@story(Make.SRSRAN)
+async def test_requests_that_wait_for_the_e2_setup_response_keep_their_order(story):
+    story.node.drop()
+    await asyncio.sleep(0.4)
+    await story.until(lambda: story.world.process.links.link(story.node.name).up)
+    items = [{"id": id, "eventTrigger": {"hex": "00"}, "actions": [{"id": id, "type": "report"}]} for id in range(40)]
+    story.apply("many", items=items)
+    await story.becomes("many", "Ready", "Subscribed")
+    assert [request.actions[0].id for request in story.node.running.values()] == list(range(40))
