@@ -4,7 +4,8 @@ import random
 
 import pytest
 
-from submgr_operator.fleet.assessment import SetSpec, assess
+from submgr_core.nodes import Connection, Node
+from submgr_operator.fleet.assessment import Count, Need, SetSpec, assess
 from submgr_operator.fleet.nodes import StoredNode
 from submgr_operator.fleet.rollout import Rollout
 from submgr_operator.subscriptions.store import Stored
@@ -13,9 +14,11 @@ from tests.e2e.world import item
 NODES = [f"n{number}" for number in range(8)]
 
 
-def set_spec(edit, window):
+def set_spec(edit, window, **labels):
     terms = {"ranFunctionId": 2, "xapp": {"host": "xapp", "rmrPort": 1}, "items": [item(definition=f"{edit:02x}")]}
-    return SetSpec.parse({"nodeSelector": {}, "template": {"spec": terms}, "maxUnavailable": window})
+    return SetSpec.parse(
+        {"nodeSelector": {"matchLabels": labels}, "template": {"spec": terms}, "maxUnavailable": window}
+    )
 
 
 def assessment(wanted, name, spec, health):
@@ -44,3 +47,21 @@ def test_no_series_of_edits_overruns_max_unavailable_and_a_good_template_reaches
         children |= dict.fromkeys(rollout.due(wanted, 64), (wanted, ""))
         assert sum(health != "Ready" for _, health in children.values()) <= window
     assert all(spec is wanted and health == "Ready" for spec, health in children.values())
+
+
+@pytest.mark.parametrize("status", [None, {}, {"node": "other"}, {"node": "n", "connection": "ABSENT"}])
+def test_a_missing_or_damaged_e2node_holds_up_only_the_sets_that_would_select_it(status):
+    node, obj = Node("n", Connection.CONNECTED, type="GNB"), {"metadata": {"name": "n", "resourceVersion": "1"}}
+    e2node = None if status is None else StoredNode.parse(obj | {"status": status})
+    gnbs, enbs = (set_spec(0, 1, **{"submgr.ricplt/type": type}) for type in ("gnb", "enb"))
+    assert assess(gnbs, "set", e2node, node, True, None).counts == (Count.BUSY,)
+    assert assess(enbs, "set", e2node, node, True, None) is None
+
+
+def test_an_edit_of_the_operators_labels_neither_selects_nor_deselects_a_node():
+    metadata = {"name": "n", "resourceVersion": "1", "labels": {"submgr.ricplt/type": "enb"}}
+    e2node = StoredNode.parse({"metadata": metadata, "status": {"node": "n", "connection": "CONNECTED"}})
+    node = Node("n", Connection.CONNECTED, type="GNB")
+    gnbs, enbs = (set_spec(0, 1, **{"submgr.ricplt/type": type}) for type in ("gnb", "enb"))
+    assert assess(gnbs, "set", e2node, node, True, None).need is Need.CREATE
+    assert assess(enbs, "set", e2node, node, True, None) is None

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from submgr_core import e2sm
 from submgr_core.nodes import Node
 from submgr_core.subscriptions.model import Stage
+from submgr_operator.fleet import facts
 from submgr_operator.fleet.nodes import StoredNode
 from submgr_operator.kube.api import Json
 from submgr_operator.kube.schema import explain
@@ -109,9 +110,11 @@ def assess(
     wanted: SetSpec, owner: str, e2node: StoredNode | None, node: Node | None, up: bool, child: Stored | None
 ) -> Assessment | None:
     """None if the set has nothing to do with the node. `child` is whatever has the name of its subscription."""
-    if node and not (e2node and e2node.present):  # Its labels are not known yet, so nothing can be decided.
-        return Assessment(node.name, (Count.BUSY,))
-    if not (e2node and e2node.present and wanted.spec.node_selector.matches(e2node.labels)):
+    # An edit of the operator's labels is about to be undone, so it must not select or deselect the node.
+    selected = wanted.spec.node_selector.matches(facts.corrected_labels(e2node.labels if e2node else {}, node))
+    if node and not (e2node and e2node.present):  # The E2Node is about to be created, repaired or restored.
+        return Assessment(node.name, (Count.BUSY,)) if selected or child else None
+    if not (e2node and e2node.present and selected):
         if child and child.owner == owner:
             return Assessment(child.node, (Count.BUSY,), Need.NONE if child.deleting else Need.DELETE)
         return None

@@ -38,6 +38,13 @@ def labels(node: Node) -> dict[str, str]:
     }
 
 
+def corrected_labels(stored: dict[str, str], node: Node | None) -> dict[str, str]:
+    """An E2Node's labels, with ours as they should be. Without the node's record, none of ours is taken away."""
+    if node is None:
+        return stored
+    return {key: value for key, value in stored.items() if not (node.type and is_ours(key))} | labels(node)
+
+
 def status(node: Node) -> Json:
     functions = list(map(_function, node.functions, e2sm.identify_all(node.functions)))
     short = [f"{one['serviceModel']}:{one['id']}" if "serviceModel" in one else str(one["id"]) for one in functions]

@@ -137,16 +137,14 @@ class Mirror:
         return None
 
     async def _write(self, name: str, node: Node, stored: StoredNode | None) -> None:
-        labels, status = facts.labels(node), facts.status(node)
+        labels, status = facts.corrected_labels(stored.labels if stored else {}, node), facts.status(node)
         if stored is None:
             obj = {**KIND.new("", name, labels=labels), "status": status}
             self._informer.remember(await self._api.create(KIND, obj))
             return
-        ours = {key: value for key, value in stored.labels.items() if facts.is_ours(key)}
-        if not node.type:  # We have only an event for it and no record, so it keeps the labels that sets select.
-            labels = ours | labels
-        if (ours, stored.digest) != (labels, _digest(status)):
-            await self._patch(name, {"labels": dict.fromkeys(ours) | labels}, _NO_STATUS | status)
+        if (stored.labels, stored.digest) != (labels, _digest(status)):
+            ours = {key: labels.get(key) for key in stored.labels | labels if facts.is_ours(key)}
+            await self._patch(name, {"labels": ours}, _NO_STATUS | status)
 
     async def _handle_unlisted(self, name: str, stored: StoredNode) -> float | None:
         """The node has an E2Node but no record. A source that is away or empty proves nothing."""
