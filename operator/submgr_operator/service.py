@@ -41,6 +41,7 @@ from submgr_operator.process.runtime import Runtime
 from submgr_operator.process.web import Probes
 from submgr_operator.resources import e2_node, e2_subscription, e2_subscription_set
 from submgr_operator.settings import Settings
+from submgr_operator.subscriptions import id_note
 from submgr_operator.subscriptions.controller import Controller
 from submgr_operator.subscriptions.expiry import Expiry
 from submgr_operator.subscriptions.store import KubeStore, Stored
@@ -89,7 +90,7 @@ class Service:
         self._codec = Codec(min(config.current.controls.e2ap_version, 2))
         self._codec.encode(DeleteRequest(0, 0, 0))  # compiles the ASN.1 now, not during the first request
         self._links = Links()
-        self._subscriptions = Informer(api, e2_subscription.KIND, Stored.parse)
+        self._subscriptions = Informer(api, e2_subscription.KIND, Stored.for_cache)
         self._nodes = Informer(api, e2_node.KIND, StoredNode.parse)
         self._sets = Informer(api, e2_subscription_set.KIND, StoredSet.parse)
         address = f"{options.bind}:{options.ops_port}"
@@ -185,6 +186,7 @@ class Service:
                 raise ConfigError(f"cannot open the RMR ports: {error}") from None
             term.callback(self._end_term, controller, legacy)
             self._subscriptions.listeners.append(controller.on_change)
+            term.enter_context(id_note.kept(self._replica.lease, engine.ids))
             await self._start(controller)
             term.enter_context(closing(Settled(self._subscriptions, self._replica.lease, controller)))
             self._rest.submissions, self._metrics.controller = submissions, controller

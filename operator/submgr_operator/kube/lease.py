@@ -23,8 +23,8 @@ _LOOK_EVERY = 0.4
 class Lease:
     def __init__(self, api: Api, namespace: str, name: str, identity: str) -> None:
         self.identity = identity
-        self.annotate: Callable[[], dict[str, str]] = dict
-        """What the holder tells its successor. It goes out with each renewal, and stays until it is replaced."""
+        self.notes: list[Callable[[], dict[str, str]]] = []
+        """These give annotations for the next holder. Each goes out with every renewal, and stays until replaced."""
         self._api = api
         self._key = (namespace, name)
         self._stored: Json = {}
@@ -129,7 +129,8 @@ class Lease:
             ("PUT", LEASE.path(*self._key)) if "metadata" in self._stored else ("POST", LEASE.path(self._key[0]))
         )
         body = {**LEASE.new(*self._key), **self._stored, "spec": spec}
-        body["metadata"] = {**body["metadata"], "annotations": self.annotations | self.annotate()}
+        noted = {name: text for note in self.notes for name, text in note().items()}
+        body["metadata"] = {**body["metadata"], "annotations": self.annotations | noted}
         self._stored = await self._api.request(method, path, body, timeout=3.0, fenced=False)
         self._unchanged_since = time.monotonic()
         if holder:

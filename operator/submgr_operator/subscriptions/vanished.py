@@ -42,11 +42,11 @@ class Settled:
         self._open = {key: 0 for key in self._resources if self._is_open(key)}
         """For each such deletion, a version before it; 0 if it came during the start, when the old note must stay."""
         informer.listeners.append(self._on_change)
-        lease.annotate = self._note
+        lease.notes.append(self._note)
 
     def close(self) -> None:
         self._informer.listeners.remove(self._on_change)
-        self._lease.annotate = dict
+        self._lease.notes.remove(self._note)
 
     def _on_change(self, key: Key) -> None:
         if self._is_open(key):
