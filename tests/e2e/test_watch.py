@@ -10,6 +10,7 @@ from contextlib import ExitStack
 import pytest
 import yaml
 
+from submgr_core.e2sm.kpm import KpmDefinition
 from submgr_lab import watcher
 from submgr_lab.process import tied
 from submgr_lab.ric import until
@@ -17,6 +18,7 @@ from tests.e2e.fleet import SETS, apply_set, fleet, shown
 from tests.e2e.pods import ROOT, loopback, run_pod
 from tests.e2e.stories import traffic
 from tests.e2e.world import item
+from tests.e2e.xapp_requests import detail, recorded, subscribe
 
 LEASES = "/apis/coordination.k8s.io/v1/namespaces/{}/leases"
 CELL = {"style": 1, "measurements": ["DRB.UEThpDl", "DRB.UEThpUl"], "granularityPeriodMs": 100}
@@ -163,8 +165,53 @@ async def test_each_selected_node_is_asked_in_a_style_that_it_offers(world, watc
     assert await running.ends(signal.SIGINT) == 0, running.said
     rows = [row for row in map(json.loads, running.lines) if row["measurement"] == "DRB.UEThpDl"]
     assert {(row["node"], bool(row["ue"])) for row in rows} == {(nodes[0].name, False), (nodes[1].name, True)}
-    assert [(len(node.requests), node.state.connected) for node in nodes] == [(1, True)] * 2
+    # OAI offers one measurement for the whole node and the others for each UE, so it is asked twice.
+    assert [(len(node.requests), node.state.connected) for node in nodes] == [(1, True), (2, True)]
     assert (world.ric.subscriptions, await world.list()) == (set(), [])
+
+
+async def test_an_xapps_bytes_are_checked_and_its_rest_id_can_be_watched(world, node, xapp, watch):
+    misspelt = KpmDefinition.model_validate(CELL | {"measurements": ["DRB.UEThpDL"]}).encode()
+    rest_id, instance_id = await subscribe(world, node, xapp, detail(trigger=(0, 99), definition=misspelt))
+    (warning,) = (await recorded(world, rest_id))["status"]["warnings"]
+    assert warning["message"].endswith("did you mean DRB.UEThpDl?")
+    world.ric.indications = True
+    running = await watch(rest_id, "--count=1", "-o", "json")
+    assert await running.ends() == 0, running.said
+    (row,) = map(json.loads, running.lines)
+    assert (row["instance_id"], row["measurement"], len(node.requests)) == (instance_id, "DRB.UEThpDL", 1)
+
+
+async def test_rc_is_written_readably_and_explained_and_shown_with_the_nodes_own_names(world, xapp, watch):
+    node = await world.node(flavour="oai")
+    action = {"id": 1, "type": "report", "definition": {"rc": {"style": 4, "parameters": [{"id": 202}]}}}
+    states = {"id": 1, "eventTrigger": {"rc": {"ueChanges": [{"rrcStates": ["any"]}]}}, "actions": [action]}
+    instance_id = await world.subscribe("states", node, xapp, states, ranFunctionId=3)
+    (request,) = node.requests
+    assert (request.event_trigger + request.actions[0].definition).hex() == "180000000000003000010400000000c9"
+    await shown(world, node, "CONNECTED")
+    running = await watch("states", "--count=1")
+    await until(lambda: "parameters: [{id: 202, name: RRC State Changed To}]" in running.said, 60)
+    assert "but it reports only on events" in running.said
+    node.indicate(instance_id)
+    assert await running.ends() == 0, running.said
+    (row,) = csv.DictReader(running.lines)
+    assert (row["measurement"], row["ue"], row["value"]) == ("RRC State Changed To", "amfUeNgapId=7", "0")
+
+
+async def test_text_reaches_the_node_as_it_stands(world, opaque_node, xapp):
+    action = {"id": 1, "type": "report", "definition": {"text": '{"cell": "Süd"}\n'}}
+    await world.subscribe("ccc", opaque_node, xapp, {"id": 1, "eventTrigger": {"text": "{}"}, "actions": [action]})
+    (request,) = opaque_node.requests
+    assert (request.event_trigger, request.actions[0].definition) == (b"{}", b'{"cell": "S\xc3\xbcd"}\n')
+
+
+async def test_a_host_that_is_not_allowed_gets_nothing_and_is_told_why(world, node, xapp, watch):
+    await world.subscribe("mine", node, xapp, THROUGHPUT)
+    running = await watch("mine", "--listen=localhost:0")
+    assert await running.ends() == 1
+    assert re.search(r"Add the host of localhost:\d+ to controls.unregisteredHosts", running.said), running.said
+    assert (len(await world.list()), world.ric.rtmgr.groups) == (1, {})
 
 
 async def test_a_misspelt_measurement_never_reaches_the_node(world, node, watch):

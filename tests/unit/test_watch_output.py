@@ -137,6 +137,11 @@ def test_the_table_has_the_latest_value_and_a_trend_for_each_ue_in_order():
     assert "▁█ ▄" in table(*rows)
 
 
+def test_the_bins_of_a_distribution_come_after_all_else_in_the_table():
+    lines = table(row("CARR.PDSCHMCSDist", labels=(("binX", "1"),)), row(ue="f1apId=1")).splitlines()
+    assert [line.split()[2] for line in lines[1:]] == ["DRB.UEThpDl", "CARR.PDSCHMCSDist{binX=1}"]
+
+
 def test_series_are_bounded_and_a_ue_that_leaves_frees_its_own(monkeypatch):
     def ues():
         return {one.labels["ue"]: one.value for one in scraped(latest)["submgr_e2_value"]}

@@ -13,6 +13,8 @@ from submgr_operator.watch.receiver import Receiver, State, Stream
 _NOTES_A_MINUTE = 10
 _EXPLAIN_EVERY_SECONDS = 30.0
 _CHECK_SECONDS = 0.25
+_TLS_ERROR = "Fatal error on SSL protocol"
+"""uvloop logs this, with a traceback, when a request is cancelled just as its connection opens."""
 
 
 class Notes(logging.Handler):
@@ -26,7 +28,7 @@ class Notes(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         # Each caller of the API server deals with its own errors, and many of those are expected.
-        if getattr(record, "problem", "").startswith("api_server"):
+        if getattr(record, "problem", "").startswith("api_server") or _TLS_ERROR in str(record.msg):
             return
         if time.monotonic() - self._since > 60:
             self._said, self._since = set(), time.monotonic()

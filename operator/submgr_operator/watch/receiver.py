@@ -9,7 +9,7 @@ from typing import Protocol
 
 from submgr_core import e2ap, e2sm, problems
 from submgr_core.rmr import Frame, MessageType
-from submgr_core.subscriptions.model import Content
+from submgr_core.subscriptions.model import Content, Reason
 from submgr_operator.kube.api import Json, Key
 from submgr_operator.subscriptions.desired import Desired, InvalidSpec
 from submgr_operator.subscriptions.store import Stored
@@ -211,5 +211,7 @@ def _items(stored: Stored, only: Collection[int] | None) -> Iterator[tuple[Conte
 def _state(stored: Stored, item: Json) -> State:
     if item.get("state") == "Active" and "reason" not in item:
         return State.ACTIVE
+    if item.get("reason") == Reason.ROUTE_NOT_ALLOWED:  # it is retried, but only a change of the config can cure it
+        return State.STALLED
     stalled = any(one["type"] == "Stalled" for one in stored.status.get("conditions", ()))
     return State.STALLED if stalled and "reason" in item else State.PENDING

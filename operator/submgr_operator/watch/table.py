@@ -81,9 +81,10 @@ class LiveTable:
         return table
 
 
-def _order(name: Name) -> tuple[str, str]:
-    """Within one UE, measurements keep the order in which the node sends them."""
-    return name.node, _padded(name.ue)
+def _order(name: Name) -> tuple[bool, str, str]:
+    """Within one UE, measurements keep the order in which the node sends them. The bins of distributions come last,
+    because OAI's 768 would push everything else off the screen."""
+    return any(key.startswith("bin") for key, _ in name.labels), name.node, _padded(name.ue)
 
 
 @lru_cache(4096)
