@@ -176,7 +176,7 @@ async def test_an_xapps_bytes_are_checked_and_its_rest_id_can_be_watched(world, 
     (warning,) = (await recorded(world, rest_id))["status"]["warnings"]
     assert warning["message"].endswith("did you mean DRB.UEThpDl?")
     world.ric.indications = True
-    running = await watch(rest_id, "--count=1", "-o", "json")
+    running = await watch(f"{world.operator.namespace}/{rest_id}", "--count=1", "-o", "json")
     assert await running.ends() == 0, running.said
     (row,) = map(json.loads, running.lines)
     assert (row["instance_id"], row["measurement"], len(node.requests)) == (instance_id, "DRB.UEThpDL", 1)

@@ -146,7 +146,7 @@ def test_its_own_address_is_the_one_towards_the_api_server():
         ("x --listen 0.0.0.0:4560", "cannot connect to 0.0.0.0"),
         ("x --duration 5min", "is not a time"),
         ("x --duration 0", "is not a time"),
-        ("x --count 0", "not in the range"),
+        ("x --count 0", "Invalid value for '--count'"),
     ],
 )
 def test_a_bad_command_line_is_refused_with_its_cause(arguments, complaint):
