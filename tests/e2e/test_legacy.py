@@ -4,7 +4,7 @@ import pytest
 
 from submgr_core import e2ap
 from submgr_lab.ric import until
-from tests.e2e.xapp_requests import counting, no_resources, subscribe
+from tests.e2e.xapp_requests import configured, counting, no_resources, resources_left, subscribe
 
 REFUSAL = "ricRequest/action-not-supported"
 
@@ -172,3 +172,23 @@ async def test_node_loss_removes_a_legacy_subscription(world, node, xapp):
     await node.disconnect()
     await no_resources(world)
     assert (len(xapp.frames), world.ric.rtmgr.entries) == (1, {})
+
+
+async def test_with_keep_on_node_loss_a_delete_during_an_outage_is_confirmed_and_final(world, node, xapp):
+    async with configured(world, keepOnNodeLoss=True):
+        id = (await ask(xapp, node, request())).instance_id
+        kept = (await ask(xapp, node, request(definition=b"\2"))).instance_id
+        await node.disconnect()
+        await world.sees(node, False)
+        assert await ask(xapp, node, delete(id)) == e2ap.DeleteResponse(7, id, 2)
+        await resources_left(world, 1)
+        await node.connect()
+        await until(lambda: node.subscriptions)
+        assert set(node.subscriptions) == set(world.ric.rtmgr.entries) == {kept}
+
+
+async def test_bytes_that_do_not_fit_the_function_draw_a_warning_on_the_resource(world, node, xapp):
+    await ask(xapp, node, request(definition=b"\xff\xff"))
+    ((name, namespace),) = [(one["metadata"]["name"], one["metadata"]["namespace"]) for one in await world.list()]
+    (warning,) = (await world.ready(name, namespace=namespace))["status"]["warnings"]
+    assert warning["reason"] == "PayloadMismatch" and "action definition" in warning["message"]

@@ -8,12 +8,15 @@ from tests.e2e.xapp_requests import detail, params, post
 async def test_each_limit_says_so_and_work_resumes_when_there_is_room(own_world):
     world = await own_world(controls={"maxInstanceId": 4, "maxItemsPerXapp": 2, "maxItemsPerNamespace": 3})
     node = await world.node()
-    a, b, c = [await world.ric.xapp() for _ in range(3)]
+    a, b = ({"host": f"xapp-{name}.example", "rmrPort": 4560} for name in "ab")
+    c = await world.ric.xapp()
+    for name in "ab":
+        world.ric.register(f"xapp-{name}.example:4560")
 
     await world.subscribe("a1", node, a, item(1, definition="01"), item(2, definition="02"))
     await world.apply("a2", node, a, item(definition="03"))
     assert "maxItemsPerXapp" in condition(await world.reason("a2", "QuotaExceeded"))["message"]
-    status, answer = await post(world, params(node, a, detail(definition=(9,))))
+    status, answer = await post(world, params(node, c, *(detail(one, definition=(9, one)) for one in range(3))))
     assert (status, "maxItemsPerXapp" in answer["message"]) == (429, True)
 
     freed = await world.subscribe("b1", node, b, item(definition="04"))

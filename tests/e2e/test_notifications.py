@@ -141,3 +141,15 @@ async def test_http_port_zero_means_no_notification(world, node, xapp):
     metadata = (await resource_of(world, rest_id))["metadata"]
     ready = await world.ready(metadata["name"], namespace=metadata["namespace"])
     assert "notification" not in ready["status"]["items"][0]
+
+
+async def test_a_corrected_notify_address_is_notified_and_ends_the_warning(world, opaque_node, xapp, quick_retries):
+    def told(state):
+        return lambda one: one["status"].get("items", [{}])[0].get("notification", {}).get("state") == state
+
+    await world.apply("one", opaque_node, xapp.spec | {"notify": {"host": xapp.host, "port": free_port()}})
+    wrong = await world.wait("one", told("Undelivered"))
+    assert [one["reason"] for one in wrong["status"]["warnings"]] == ["NotificationUndelivered"]
+    await world.apply("one", opaque_node, xapp.spec | {"notify": {"host": xapp.host, "port": xapp.http_port}})
+    assert "warnings" not in (await world.wait("one", told("Delivered")))["status"]
+    assert len(xapp.notifications) == len(opaque_node.received) == 1

@@ -6,7 +6,9 @@ import re
 import pytest
 
 from submgr_core import e2ap
+from submgr_core.e2sm.kpm.spec import KpmDefinition
 from submgr_lab.ric import until
+from tests.e2e.world import item as declared_item
 from tests.e2e.xapp_requests import (
     accepted,
     configured,
@@ -422,3 +424,28 @@ async def test_settings_accept_any_node_keep_subscriptions_over_node_loss_and_li
         status, answer = await post(world, params(node, xapp, detail(3)))
         assert status == 429 and "maxItemsPerXapp" in answer["message"]
         await down.connect()
+
+
+async def test_a_delete_by_instance_id_is_refused_and_names_the_rest_ids(world, node, xapp):
+    first, id = await subscribe(world, node, xapp)
+    second, _ = await subscribe(world, node, await world.ric.xapp())
+    other, _ = await subscribe(world, node, xapp, detail(definition=(2,)))
+    declared = await world.subscribe("declared", node, xapp, declared_item(definition="03"))
+
+    async def refusal(instance_id):
+        async with world.http.delete(f"{world.operator.rest_url}/ric/v1/subscriptions/{instance_id}") as response:
+            assert response.status == 400
+            return (await response.json())["message"]
+
+    message = await refusal(id)
+    assert first in message and second in message and other not in message
+    assert f"submgr explain {declared}" in await refusal(declared)
+    assert [await unsubscribe(world, unknown) for unknown in (65000, 0, "9" * 30, "nothing")] == [204] * 4
+    assert (len(await world.list()), node.deletes) == (4, [])
+
+
+async def test_a_misspelt_measurement_in_bytes_gets_did_you_mean(world, node, xapp):
+    typo = KpmDefinition(style=1, measurements=("DRB.UEThpDL",), granularityPeriodMs=1000)
+    rest_id, _ = await subscribe(world, node, xapp, detail(definition=typo.encode()))
+    (warning,) = (await recorded(world, rest_id))["status"]["warnings"]
+    assert warning["reason"] == "NotOffered" and "did you mean DRB.UEThpDl" in warning["message"]

@@ -11,29 +11,45 @@ from submgr_core.subscriptions.model import Content, is_policy, is_report
 from submgr_operator.facade.notifier import XappNotifier
 from submgr_operator.facade.request import REMEMBERED, Asker, Request
 from submgr_operator.facade.submissions import Refusal, Submissions, fingerprint, xapp_spec
+from submgr_operator.resources.payloads import MAX_PAYLOAD_BYTES
 from submgr_operator.subscriptions.interface import Desired, InvalidSpec, Origin, Snapshot, item_spec
+
+MAX_REQUEST_BYTES = MAX_PAYLOAD_BYTES + 1024
+"""The largest payload, with room for the rest of the message."""
+MAX_BYTES_IN_PROGRESS = 4 * 1024 * 1024
+"""Past this only small requests are served. A request takes several times its size until it is stored."""
+_SMALL_BYTES = 4 * 1024
 
 
 class LegacyApi:
     def __init__(self, submissions: Submissions, notifier: XappNotifier, codec: Codec) -> None:
-        self.in_progress: set[asyncio.Task[None]] = set()
+        self.in_progress: dict[asyncio.Task[None], int] = {}
+        """The size of each request that is being served."""
         self._submissions = submissions
         self._notifier = notifier
         self._codec = codec
 
     def on_frame(self, frame: Frame) -> None:
         counters["SubReqFromXapp" if frame.mtype == MessageType.SUB_REQ else "SubDelReqFromXapp"] += 1
-        if len(self.in_progress) >= self._submissions.settings().controls.max_requests_in_progress:
-            problems.report(
-                "rmr_request", "dropped a request: too many are in progress (controls.maxRequestsInProgress)"
-            )
+        size = len(frame.payload)
+        if excess := self._excess(size):
+            problems.report("rmr_request", f"dropped a request from {frame.src!r}: {excess}")
             return
-        self.in_progress.add(task := asyncio.create_task(self._serve(frame)))
-        task.add_done_callback(self.in_progress.discard)
+        self.in_progress[task := asyncio.create_task(self._serve(frame))] = size
+        task.add_done_callback(self.in_progress.pop)
 
     def close(self) -> None:
         for task in self.in_progress:
             task.cancel()
+
+    def _excess(self, size: int) -> str | None:
+        if size > MAX_REQUEST_BYTES:
+            return f"it has {size} bytes, and the limit is {MAX_REQUEST_BYTES}"
+        if len(self.in_progress) >= self._submissions.settings().controls.max_requests_in_progress:
+            return "too many are in progress (controls.maxRequestsInProgress)"
+        if size > _SMALL_BYTES and size + sum(self.in_progress.values()) > MAX_BYTES_IN_PROGRESS:
+            return f"requests of {MAX_BYTES_IN_PROGRESS} bytes are in progress"
+        return None
 
     async def _serve(self, frame: Frame) -> None:
         try:

@@ -8,7 +8,7 @@ from submgr_core.e2ap import TIMES_TO_WAIT
 from submgr_core.hosts import HOST_PATTERN, check_host
 from submgr_operator.kube.api import Kind
 from submgr_operator.kube.schema import READY_COLUMNS, Column, Crd, Model, Status, immutable, rules
-from submgr_operator.resources.payloads import Definition, EventTrigger, check_entries
+from submgr_operator.resources.payloads import Definition, EventTrigger, Payload, check_entries
 
 KIND = Kind("E2Subscription", "e2subscriptions")
 MAX_ITEMS = 256
@@ -71,6 +71,9 @@ class Item(Model):
     )
     """What the node does at each trigger. All have the same type."""
 
+    def payloads(self) -> list[Payload]:
+        return [self.event_trigger, *(action.definition for action in self.actions if action.definition)]
+
 
 class Notify(Model):
     host: Host
@@ -116,7 +119,7 @@ class Terms(Model):
     @field_validator("items")
     @classmethod
     def _quick_to_encode(cls, items: list[Item]) -> list[Item]:
-        check_entries(one for item in items for one in (item.event_trigger, *(a.definition for a in item.actions)))
+        check_entries(one for item in items for one in item.payloads())
         return items
 
 

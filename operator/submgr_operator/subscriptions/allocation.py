@@ -168,6 +168,8 @@ class Allocation:
                 self.engine.drop(member)
         self.tombstoned = [member for member in self.tombstoned if member in staying]
         self.count()
+        if any(not (slot.member or slot.no_id) for slot in self.slots.values()):
+            self.changed()  # The item came to need a new id only after `reserve`.
 
     def fail_all(self, failure: Failure) -> None:
         for item, slot in self.slots.items():
@@ -214,6 +216,7 @@ class Allocation:
         if old.member is None:
             return _Change.NEW_ID if ask else _Change.NONE if self.once and old.no_id else _Change.FIRST_ID
         if ask or (old.failure and not self.once and (old.generation != goal.generation or goal.link.ends(old.link))):
+            # A report that an equal one has superseded joins that one, or the node would run two copies.
             usable = not (
                 self._given_up(old.member) or old.member in self.tombstoned or self.engine.superseded(old.member)
             )

@@ -1,16 +1,16 @@
 """From a resource's spec to its claim: reading the spec, taking up a stored claim, and storing a new one."""
 
+import contextlib
 from collections.abc import Collection
 
 from submgr_core.subscriptions.model import NODE_LOST, Link, Reason
 from submgr_core.work import now
-from submgr_operator.kube.api import ApiError
 from submgr_operator.kube.conditions import Health, Verdict
 from submgr_operator.subscriptions import recovery, status
 from submgr_operator.subscriptions.allocation import Goal, Plan
 from submgr_operator.subscriptions.annotations import CLAIM, CLAIMS, FINALIZER, REQUEST
 from submgr_operator.subscriptions.desired import Desired, InvalidSpec
-from submgr_operator.subscriptions.interface import Origin
+from submgr_operator.subscriptions.interface import Origin, OverQuota
 from submgr_operator.subscriptions.lifecycle import Phase, Presence
 from submgr_operator.subscriptions.outbox import Outbox
 from submgr_operator.subscriptions.quotas import Usage
@@ -19,22 +19,35 @@ from submgr_operator.subscriptions.store import Stored
 
 
 async def read_spec(resource: Resource, stored: Stored) -> None:
-    """The quotas are asked first, so that a large spec for which there is no room is never held in memory."""
+    """The quotas are asked first, so that a large spec for which there is no room is not even parsed. They are asked
+    again once the size of its encoded payloads is known."""
     context, allocation, old = resource.context, resource.allocation, resource.allocation.usage
-    new = Usage(old.namespace, stored.host, old.items or int(stored.trimmed), stored.size)
-    refusal = context.quotas.refusal(old, new, resource.changed)
-    if refusal and not (resource.phase is Phase.NEW and status.was_admitted(stored)):
-        resource.spec_problem = Verdict(Health.RECONCILING, Reason.QUOTA, refusal)
-    else:
+    admitted = resource.phase is Phase.NEW and status.was_admitted(stored)
+
+    def charge(octets: int) -> None:
+        new = Usage(old.namespace, stored.host, old.items or int(stored.trimmed), stored.size + octets)
+        if not admitted and (refusal := context.quotas.refusal(allocation.usage, new, resource.changed)):
+            raise OverQuota(refusal)
         allocation.charge(new)
-        try:
-            resource.desired, resource.spec_problem = Desired.parse((await context.store.whole(stored)).spec), None
-        except InvalidSpec as error:
+
+    if resource.generation != stored.generation:
+        resource.octets = 0
+    try:
+        charge(resource.octets)
+        async with context.large_spec if stored.trimmed else contextlib.nullcontext():
+            desired = await Desired.parse_in_turns((await context.store.whole(stored)).spec, context.wait_for_turn)
+        resource.octets = desired.octets
+        charge(resource.octets)
+    except Exception as error:
+        allocation.charge(old)
+        if isinstance(error, OverQuota):
+            resource.spec_problem = Verdict(Health.RECONCILING, Reason.QUOTA, str(error))
+        elif isinstance(error, InvalidSpec):
             resource.spec_problem = Verdict(Health.STALLED, "InvalidSpec", str(error))
-            allocation.charge(old)
-        except ApiError:
-            allocation.charge(old)
+        else:
             raise
+    else:
+        resource.desired, resource.spec_problem = desired, None
     resource.generation = stored.generation
 
 

@@ -1,7 +1,8 @@
 """What all resources of one term as leader share."""
 
+import asyncio
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from submgr_core.subscriptions.engine import Engine
 from submgr_operator.settings import Settings
@@ -23,3 +24,11 @@ class Context:
     observe: Callable[[str, float], None]
     draining: bool = False
     """The term is ending, so no status write is put off."""
+    large_spec: asyncio.Lock = field(default_factory=asyncio.Lock)
+    """One large spec is read at a time, because it takes many times its size while it is parsed."""
+    _turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+
+    async def wait_for_turn(self) -> None:
+        """Call this before slow work. However many resources have some, all else runs between any two of them."""
+        async with self._turn:
+            await asyncio.sleep(0)

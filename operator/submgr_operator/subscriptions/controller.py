@@ -24,6 +24,8 @@ from submgr_operator.subscriptions.tombstones import Tombstones
 T = TypeVar("T")
 _DRAIN_SECONDS = 1.0
 _SLICE = 50
+_QUICK_OCTETS = 4096
+"""A pass may check the payloads against the node's offer. Up to this size, that takes a few milliseconds."""
 
 
 class Controller:
@@ -204,6 +206,8 @@ class Controller:
             resource.on_link()
 
     async def _reconcile(self, resource: Resource) -> float | None:
+        if resource.octets > _QUICK_OCTETS:
+            await self.context.wait_for_turn()
         again = await reconcile(resource)
         if resource.phase is Phase.GONE:
             self._unregister(resource)

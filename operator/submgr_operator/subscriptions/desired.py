@@ -1,5 +1,6 @@
 """A spec as the values that the engine works with."""
 
+from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 
 from pydantic import ValidationError
@@ -10,6 +11,10 @@ from submgr_core.subscriptions.model import Content
 from submgr_operator.kube.api import Json
 from submgr_operator.kube.schema import explain
 from submgr_operator.resources import e2_subscription as resource
+from submgr_operator.resources.payloads import MAX_PAYLOAD_BYTES
+
+_QUICK_ENTRIES = 256
+"""So many measurements, labels and the like are encoded in a few milliseconds."""
 
 
 class InvalidSpec(Exception):
@@ -40,15 +45,31 @@ class Desired:
     def endpoint(self) -> str:
         return self.xapp if self.route else ""
 
+    @property
+    def octets(self) -> int:
+        """The size of all encoded payloads. Readable ones can be far larger encoded than written."""
+        contents = (item.content for item in self.items)
+        return sum(len(one.trigger) + _definition_octets(one.actions) for one in contents)
+
     @classmethod
     def parse(cls, spec: Json) -> "Desired":
-        try:
-            parsed = resource.Spec.model_validate(spec)
-            items = tuple(_item(item) for item in parsed.items)
-        except ValidationError as error:
-            raise InvalidSpec(f"spec.{explain(error)}") from None
-        except e2sm.E2smError as error:
-            raise InvalidSpec(f"spec.items: {error}") from None
+        parsed = _validate(spec)
+        return cls._of(parsed, tuple(map(_item, parsed.items)))
+
+    @classmethod
+    async def parse_in_turns(cls, spec: Json, wait_for_turn: Callable[[], Awaitable[None]]) -> "Desired":
+        """As `parse`, but a spec that is slow to encode waits for a turn before each item."""
+        parsed, items = _validate(spec), []
+        readable = (one.readable() for item in parsed.items for one in item.payloads())
+        slow = sum(one.entries() for one in readable if one) > _QUICK_ENTRIES
+        for item in parsed.items:
+            if slow:
+                await wait_for_turn()
+            items.append(_item(item))
+        return cls._of(parsed, tuple(items))
+
+    @classmethod
+    def _of(cls, parsed: resource.Spec, items: tuple[Item, ...]) -> "Desired":
         notify = parsed.xapp.notify
         return cls(
             xapp=hosts.join(parsed.xapp.host, parsed.xapp.rmr_port),
@@ -74,8 +95,25 @@ def item_spec(content: Content) -> Json:
     return {"eventTrigger": {"hex": content.trigger.hex()}, "actions": actions}
 
 
+def _validate(spec: Json) -> resource.Spec:
+    try:
+        return resource.Spec.model_validate(spec)
+    except ValidationError as error:
+        raise InvalidSpec(f"spec.{explain(error)}") from None
+
+
+def _definition_octets(actions: Iterable[Action]) -> int:
+    return sum(len(action.definition or b"") for action in actions)
+
+
 def _item(item: resource.Item) -> Item:
-    content = Content(item.event_trigger.encode(), tuple(_action(action) for action in item.actions))
+    try:
+        content = Content(item.event_trigger.encode(), tuple(_action(action) for action in item.actions))
+    except e2sm.E2smError as error:
+        raise InvalidSpec(f"spec.items: item {item.id}: {error}") from None
+    if (octets := _definition_octets(content.actions)) > MAX_PAYLOAD_BYTES:
+        text = f"its definitions have {octets} bytes together, and E2 Termination reads at most {MAX_PAYLOAD_BYTES}"
+        raise InvalidSpec(f"spec.items: item {item.id}: {text}")
     event_id = item.id if item.xapp_event_instance_id is None else item.xapp_event_instance_id
     return Item(item.id, event_id, content, content.digest())
 

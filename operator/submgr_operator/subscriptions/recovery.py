@@ -65,6 +65,8 @@ class Evidence(IntEnum):
     """Only the claim names the id, as after a kill during the set-up or the restore of a backup."""
     REPORTED_LEAVING = auto()
     CLAIMED_LEAVING = auto()
+    UNCLAIMED = auto()
+    """Only status names the id. Either it is behind, or someone took the id out of the claim while the node runs it."""
 
 
 class Found(NamedTuple):
@@ -115,8 +117,8 @@ def read(
     in_status_under = {seen.instance_id: seen.requestor_id for seen in reported.values()}
 
     def requestor_id(instance_id: int) -> int:
-        claimed = unique_requestor_id(instance_id) if instance_id in claim.own_requestor_ids else REQUESTOR_ID
-        return in_status_under.get(instance_id, claimed)
+        own = instance_id in claim.own_requestor_ids
+        return in_status_under.get(instance_id, unique_requestor_id(instance_id) if own else REQUESTOR_ID)
 
     for entry in claim.entries if wanted else ():
         seen, item = reported.get(entry.item, _UNREPORTED), items.get(entry.item)
@@ -161,10 +163,13 @@ def read(
         kept.add(entry.id)
         yield Found(evidence, allocation, entry.item, record)
     unsent = unknown and links.nodes and all(seen.state == "Pending" for seen in reported.values())
-    for instance_id in sorted(claim.ids - kept):
+    maybe_running = {seen.instance_id for seen in reported.values() if seen.instance_id and seen.state != "Failed"}
+    claimed = claim.ids
+    for instance_id in sorted((claimed | maybe_running) - kept):
         on_node = OnNode.NOTHING if unsent else OnNode.DOUBT
         record = Record(instance_id, stored.node, stored.function, None, on_node, routes_settled=not claim.routed)
         evidence = Evidence.REPORTED_LEAVING if instance_id in in_status_under else Evidence.CLAIMED_LEAVING
+        evidence = evidence if instance_id in claimed else Evidence.UNCLAIMED
         yield Found(evidence, allocation, None, replace(record, requestor_id=requestor_id(instance_id)))
 
 

@@ -50,6 +50,8 @@ class Resource:
         """The last valid spec."""
         self.generation = 0
         """The generation of the spec that was last read."""
+        self.octets = 0
+        """The size of that spec's encoded payloads, once it is known."""
         self.spec_problem: Verdict | None = None
         """Why that spec is not acted on. What the resource holds stays as it is meanwhile."""
         self.allocation = Allocation(

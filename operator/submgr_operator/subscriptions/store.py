@@ -30,8 +30,9 @@ _LONGEST_ANNOTATION = 40 * 1024
 
 
 def size_of(spec: Json) -> int:
-    """The bytes that a resource counts for in the quotas. That is about the memory that it can take."""
-    return 2 * len(orjson.dumps(spec)) + 8192 + 3072 * len(spec["items"])
+    """The bytes that a resource counts for in the quotas, besides its encoded payloads. That is about the memory that
+    it can take."""
+    return 2 * len(orjson.dumps(spec)) + 7168 + sum(4096 + 128 * len(item["actions"]) for item in spec["items"])
 
 
 def is_lasting(error: Exception) -> bool:

@@ -21,7 +21,7 @@ async def create(resource: Resource, obj: Json, desired: Desired, gap: float) ->
         try:
             started = resource.writer.asked_at = now()
             resource.phase, resource.desired, resource.generation = Phase.SERVING, desired, 1
-            _charge(resource, obj["spec"], len(desired.items) if resource.origin else 0)
+            _charge(resource, obj["spec"], desired, len(desired.items) if resource.origin else 0)
             resource.on_link()
             plan = claiming.plan(resource, desired, 1)
             annotations = claiming.annotations(resource, plan, resource.origin)
@@ -77,20 +77,21 @@ async def withdraw_and_confirm(resource: Resource, amend: Callable[[Snapshot], O
 async def _amend(resource: Resource, stored: Stored, amend: Amend) -> None:
     answered = [item for item in resource.allocation.slots if not resource.outbox.queued(item)]
     if change := amend(resource.snapshot(), stored.spec, answered):
-        _charge(resource, change.spec, len(change.desired.items) - len(stored.spec["items"]))
+        _charge(resource, change.spec, change.desired, len(change.desired.items) - len(stored.spec["items"]))
         plan = claiming.plan(resource, change.desired, stored.generation, change.asked)
         await resource.context.store.claim(stored, claiming.annotations(resource, plan, change.origin), change.spec)
         resource.origin, resource.desired = change.origin, change.desired
         claiming.commit(resource, plan)
 
 
-def _charge(resource: Resource, spec: Json, more_items: int) -> None:
+def _charge(resource: Resource, spec: Json, desired: Desired, more_items: int) -> None:
     """Charge the quotas for the spec's size. Its items are only checked here, and charged as they get their ids."""
     old = resource.allocation.usage
-    new = old._replace(host=spec["xapp"]["host"], size=size_of(spec))
+    new = old._replace(host=spec["xapp"]["host"], size=size_of(spec) + desired.octets)
     if refusal := resource.context.quotas.refusal(old, new._replace(items=old.items + more_items)):
         raise OverQuota(refusal)
     resource.allocation.charge(new)
+    resource.octets = desired.octets
 
 
 @contextlib.asynccontextmanager
