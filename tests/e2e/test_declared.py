@@ -7,8 +7,9 @@ from pathlib import Path
 import pytest
 
 from submgr_core import e2ap
-from submgr_lab.ric import until
+from submgr_lab.ric import flavours, until
 from tests.e2e.world import OPAQUE, condition, item
+from tests.e2e.xapp_requests import configured
 
 VECTORS = json.loads((Path(__file__).parents[1] / "vectors/e2ap.json").read_text())
 KPM = {"style": 1, "measurements": ["DRB.UEThpUl", "DRB.UEThpDl"], "granularityPeriodMs": 1000}
@@ -346,3 +347,15 @@ async def test_version_one_nodes_and_unchecked_node_state_and_no_merging_are_set
         in condition(await world.reason("refused", "NodeRefused"))["message"]
     )
     assert "gnb_not_in_rnib" in condition(await world.reason("unlisted", "E2TerminationUnreachable"))["message"]
+
+
+async def test_rc_on_oai_is_warned_of_until_it_has_a_requestor_id_of_its_own(world, xapp):
+    async def warnings(name, **spec):
+        await world.subscribe(name, node, xapp, item() | {"eventTrigger": {"text": name}}, **spec)
+        return {one["reason"] for one in (await world.get(name))["status"].get("warnings", ())}
+
+    node = await world.node(functions=flavours.captured_functions("oai"))
+    assert "SharedRequestorId" in await warnings("shared", ranFunctionId=3)
+    assert "SharedRequestorId" not in await warnings("kpm")
+    async with configured(world, uniqueRequestorIdsFor=3):
+        assert "SharedRequestorId" not in await warnings("own", ranFunctionId=3)

@@ -11,6 +11,7 @@ from yarl import URL
 from submgr_lab.ric import until
 from submgr_operator.facade.body import MAX_ITEM_BYTES
 from submgr_operator.process.listener import MAX_BODY_BYTES
+from tests.e2e.stories import paused
 from tests.e2e.xapp_requests import (
     accepted,
     configured,
@@ -21,6 +22,7 @@ from tests.e2e.xapp_requests import (
     recorded,
     resource_of,
     subscribe,
+    unsubscribe,
 )
 
 VECTORS = json.loads((Path(__file__).parents[1] / "vectors/xapp-requests.json").read_text())["requests"]
@@ -202,7 +204,11 @@ async def test_requests_in_progress_and_hosts_are_limited_by_settings(world, nod
 
         _, slow = await asyncio.open_connection("127.0.0.1", world.operator.rest_port)
         slow.write(b"POST /ric/v1 HTTP/1.1\r\nHost: x\r\nContent-Type: application/json\r\nContent-Length: 9\r\n\r\n{")
-        await until(busy)
-        assert (await call(world, "GET", "//ric/v1/subscriptions"))[0] == 200
+        assert not await busy(), "a request whose body has not come does not count"
+        with paused(world.cluster.api_server_pid):
+            waiting = asyncio.create_task(post(world, by_name | {"RANFunctionID": 3}))
+            await until(busy)
+            assert (await call(world, "GET", "//ric/v1/subscriptions"))[0] == 200
+        await unsubscribe(world, (await waiting)[1].get("SubscriptionId"))
         slow.close()
     await no_resources(world)

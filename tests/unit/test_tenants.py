@@ -10,6 +10,7 @@ import pytest
 
 from submgr_core import e2ap, problems
 from submgr_core.rmr import Frame
+from submgr_core.subscriptions.model import unique_requestor_id
 from submgr_operator.facade import legacy
 from submgr_operator.facade.submissions import xapp_spec
 from submgr_operator.settings import Controls
@@ -49,6 +50,7 @@ def test_forged_and_damaged_metadata_gets_no_more_than_the_quota_and_changes_not
         world, dice, records = told.world, random.Random(seed), told.world.records
         told.configure(maxItemsPerNamespace=4)
         world.judge.on_request = lambda node, request: None  # The judge reads claims, and trusts them.
+        world.judge._established = lambda *_: False  # The tenant may cut off its own xApp.
         await told.ready("bystander")
         users = Users(world)
         users.post(spec(told, item(1, {"hex": "b2"})))
@@ -132,7 +134,7 @@ async def test_a_requestor_id_outlasts_a_restart_and_a_change_of_the_setting_wit
         told.delete(name)
     await told.until(lambda: not told.node.running)
     sent = {(one[3].instance_id, one[3].requestor_id) for one in told.world.trace if one[1] == "to"}
-    assert sent == {(1, 123), (2, 2), (3, 3)}
+    assert sent == {(1, 123), (2, unique_requestor_id(2)), (3, unique_requestor_id(3))}
 
 
 @story(Make.STANDARD)

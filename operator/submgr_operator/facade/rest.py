@@ -1,8 +1,9 @@
 """The xApps' subscription API, port 8088."""
 
+import contextlib
 import html
 import json
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
 from urllib.parse import unquote
 
 import orjson
@@ -75,14 +76,14 @@ class RestApi:
         self.submissions: Submissions | None = None
         self.in_progress = 0
         self._settings = settings
-        collection: dict[str, Handler] = {"GET": self._list, "POST": self._subscribe}
+        collection: dict[str, Handler] = {"GET": self._list, "POST": self._post}
         # The stock Python client posts to its base address and appends /subscriptions for everything else.
         self._routes: dict[str, dict[str, Handler]] = {
-            "ric/v1": {"POST": self._subscribe},
+            "ric/v1": {"POST": self._post},
             "ric/v1/subscriptions": collection,
             "ric/v1/subscriptions/subscriptions": collection,
-            "ric/v1/subscriptions/*": {"DELETE": self._unsubscribe},
-            "ric/v1/subscriptions/subscriptions/*": {"DELETE": self._unsubscribe},
+            "ric/v1/subscriptions/*": {"DELETE": self._delete},
+            "ric/v1/subscriptions/subscriptions/*": {"DELETE": self._delete},
             "ric/v1/config": {"GET": self._config},
             "ric/v1/docs": {"GET": self._docs},
             "swagger.json": {"GET": self._document},
@@ -105,19 +106,32 @@ class RestApi:
             response = refusal_response(Refusal(405, message))
             response.headers["Allow"] = ",".join(methods)
             return response
-        limit = self._settings().controls.max_requests_in_progress
-        self.in_progress += 1
         try:
-            if self.in_progress > limit and request.method != "GET":
-                raise Refusal(503, f"{limit} requests are in progress (controls.maxRequestsInProgress); try again")
             return await methods[request.method](request, unquote(last))
         except Refusal as refusal:
             return refusal_response(refusal)
+
+    @contextlib.contextmanager
+    def _counted(self) -> Iterator[None]:
+        if self.in_progress >= (limit := self._settings().controls.max_requests_in_progress):
+            raise Refusal(503, f"{limit} requests are in progress (controls.maxRequestsInProgress); try again")
+        self.in_progress += 1
+        try:
+            yield
         finally:
             self.in_progress -= 1
 
-    async def _subscribe(self, request: web.Request, _: str) -> web.Response:
+    async def _post(self, request: web.Request, _: str) -> web.Response:
         raw = await _read(request)
+        # It counts only from here, or clients that send a header and no body would use up the limit.
+        with self._counted():
+            return await self._subscribe(raw)
+
+    async def _delete(self, _: web.Request, rest_id: str) -> web.Response:
+        with self._counted():
+            return await self._unsubscribe(rest_id)
+
+    async def _subscribe(self, raw: bytes) -> web.Response:
         try:
             params = body.parse(raw)
         except body.Malformed:
@@ -158,7 +172,7 @@ class RestApi:
             raise Refusal(400, f"ClientEndpoint.Host: {error} (controls.notifyHosts)") from None
         return desired
 
-    async def _unsubscribe(self, _: web.Request, rest_id: str) -> web.Response:
+    async def _unsubscribe(self, rest_id: str) -> web.Response:
         counters["RestSubDelReqFromXapp"] += 1
         try:
             submissions = leading(self.submissions)

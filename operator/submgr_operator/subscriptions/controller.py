@@ -112,7 +112,9 @@ class Controller:
     def on_change(self, key: Key) -> None:
         # A successor under the same name waits until its predecessor's ids are dealt with.
         resource, stored = self.resources.get(key), self.context.store.items.get(key)
-        if self._started and (resource := resource or (stored and self._adopt(stored))):
+        if self._started and stored and not resource:
+            resource = self._adopt(stored)
+        if self._started and resource:
             resource.changed()
 
     def review_all(self) -> None:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from submgr_core import e2sm
+from submgr_core.nodes import Node
 from submgr_core.subscriptions import planner
 from submgr_core.subscriptions.model import REQUESTOR_ID, Failure, Progress, Reason, Role, Running, Stage
 from submgr_operator.kube.api import Json
@@ -13,6 +14,9 @@ from submgr_operator.subscriptions.outbox import Outbox
 from submgr_operator.subscriptions.store import Stored
 
 WRITE_REFUSED = "WriteRefused"
+SHARED_REQUESTOR_ID = "SharedRequestorId"
+_ABOUT_THE_NODE = {*e2sm.REASONS, SHARED_REQUESTOR_ID}
+"""These warnings stay as they are while the node is unknown."""
 _REFUSALS_UNTIL_STALLED = 3
 _STAGES = {
     Stage.ROUTE: "waiting for the Routing Manager to confirm the route",
@@ -169,6 +173,22 @@ def _warnings(allocation: Allocation, desired: Desired | None, previous: Json) -
         one for member in allocation.members() for one in routing.warnings(member, desired.xapp if desired else "")
     ]
     if node := allocation.engine.links.nodes.get(allocation.node):
-        return [*found, *e2sm.check(node.functions, allocation.function, desired.items if desired else ())]
+        found += e2sm.check(node.functions, allocation.function, desired.items if desired else ())
+        return found + _about_the_requestor_id(allocation, node)
     earlier = previous.get("warnings", ())
-    return found + [(one["reason"], one["message"]) for one in earlier if one["reason"] in e2sm.REASONS]
+    return found + [(one["reason"], one["message"]) for one in earlier if one["reason"] in _ABOUT_THE_NODE]
+
+
+def _about_the_requestor_id(allocation: Allocation, node: Node) -> list[tuple[str, str]]:
+    """FlexRIC finds the subscription for an RC event by its requestor id alone."""
+    functions = zip(node.functions, e2sm.identify_all(node.functions), strict=True)
+    if not any(
+        given.id == allocation.function and read.name == "rc" and read.like_flexric for given, read in functions
+    ):
+        return []
+    text = (
+        "the node looks like FlexRIC or OAI, which may send these events to another of its subscriptions; "
+        f"add {allocation.function} to controls.uniqueRequestorIdsFor, then delete this subscription and make it again"
+    )
+    shared = any(member.subscription.requestor_id == REQUESTOR_ID for member in allocation.members())
+    return [(SHARED_REQUESTOR_ID, text)] if shared else []
