@@ -42,8 +42,7 @@ async def test_format_version_one_is_taken_up_without_a_write_a_message_or_a_rou
             assert (kept["spec"], kept["status"]["items"]) == (resource["spec"], resource["status"]["items"])
         assert await world.writes() == writes
         # The tombstone's id is still to be removed, and no other route is touched.
-        assert [call.kind for call in rtmgr.calls] == ["delete"], list(rtmgr.calls)
-        assert rtmgr.calls[0].body["subscription_id"] == 6
+        assert [(call.kind, call.path.rpartition("/")[2], call.body) for call in rtmgr.calls] == [("update", "6", [])]
         assert [one.instance_id for one in node.deletes] == [int(tombstone["data"]["instanceId"])]
         assert not node.requests and not await world.tombstones()
         assert (await post(world, SAMPLE["request"]))[1]["SubscriptionId"] == SAMPLE["restId"]
