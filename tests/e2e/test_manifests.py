@@ -36,6 +36,18 @@ def test_the_install_has_the_services_of_a_stock_ric(cluster, applied):
     ]
 
 
+def test_the_install_guides_dry_run_passes_beside_the_charts_headless_services(cluster, namespace):
+    for name, ports in zip(SERVICES, ({"http": 3800}, {"rmrdata": 4560, "rmrroute": 4561}), strict=True):
+        spec = {"clusterIP": "None", "selector": {"app": "ricplt-submgr"}}
+        spec["ports"] = [{"name": key, "port": port, "targetPort": key} for key, port in ports.items()]
+        service = {"metadata": {"name": name}, "spec": spec}
+        assert cluster.request("POST", f"/api/v1/namespaces/{namespace}/services", service)[0] == 201
+    built = cluster.kubectl("kustomize", MANIFESTS / "overlays/ric-dep").stdout
+    moved = built.replace("namespace: ricplt", f"namespace: {namespace}")
+    tried = cluster.kubectl("apply", "--dry-run=server", "-f", "-", input=moved).stdout
+    assert f"service/{SERVICES[1]} configured (server dry run)" in tried
+
+
 def test_every_pod_is_admitted_at_the_restricted_level(cluster, namespace):
     restricted = {"metadata": {"labels": {"pod-security.kubernetes.io/enforce": "restricted"}}}
     cluster.request("PATCH", f"/api/v1/namespaces/{namespace}", restricted)
