@@ -229,7 +229,7 @@ class Engine:
                 self._review(sub, sub.members)
 
     def _equal_report(self, node: str, function: int, spec: MemberSpec) -> Subscription | None:
-        """The subscription to join. One that the node refused counts as long as a member would ask for it again."""
+        """The subscription to join. One that has failed counts as long as a member may ask for it again."""
         if spec.registered and not self._tuning().merge:  # A watcher exists to see what another xApp is sent.
             return None
         equal = self._reports.get((node, function, spec.digest), ())

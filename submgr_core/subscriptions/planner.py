@@ -68,8 +68,9 @@ def in_use(sub: Subscription) -> bool:
 
 
 def may_be_retried(sub: Subscription) -> bool:
-    """A declared item keeps its id after a refusal, and asks again when it is edited or the node reconnects."""
-    return any(member.role is Role.WANTS and not member.spec.once for member in sub.members)
+    """A declared item keeps its id after a refusal, and asks again when it is edited or the node reconnects.
+    An xApp's request is tried again too, if the operator is killed before the failure is stored."""
+    return any(member.role is Role.WANTS for member in sub.members)
 
 
 def waits(member: Member) -> bool:

@@ -120,7 +120,11 @@ class Judge:
         found += [f"tombstone: {key}" for key in world.records.tombstones]
         excused = self.withdrawn | (self.deaf - world.records.resources.keys())
         unknown_nodes = {node.name for node in world.rnib.lost}
-        excused |= {key for key, obj in world.records.resources.items() if obj["spec"]["node"] in unknown_nodes}
+        for key, obj in world.records.resources.items():
+            # If the route goes between the node's acceptance and the notification, that waits for the route's return.
+            states = {(one["state"], one.get("reason"), "final" in one) for one in obj["status"].get("items", ())}
+            if obj["spec"]["node"] in unknown_nodes or ("Active", "RouteRefused", False) in states:
+                excused.add(key)
         return found + [f"no outcome: {one}" for one in self.owed if one[0] not in excused]
 
     def _wrong_routes(self, wanted, blocked):

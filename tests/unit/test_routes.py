@@ -186,6 +186,17 @@ async def test_equal_reports_that_the_node_refuses_share_one_id():
 
 
 @on_virtual_clock
+async def test_a_report_joins_an_xapps_failed_request_as_long_as_a_restart_could_revive_that():
+    ric = Ric()
+    ric.refuses = True
+    failed = await ric.join(A, once=True)
+    ric.refuses = False
+    joined = await ric.join(B, once=True)
+    assert failed.failure and ric.runs(joined) and joined.subscription is failed.subscription
+    assert ric.routes.receivers(1) == {B}
+
+
+@on_virtual_clock
 async def test_refused_reports_that_were_stored_under_several_ids_are_superseded_by_one():
     spec, refusal = MemberSpec(REPORT.digest(), REPORT, A), Failure(Reason.REFUSED, "the node refused")
     ric = Ric([Record(id, "gnb", 2, spec, OnNode.NOTHING, failure=refusal) for id in (1, 2, 3)])
