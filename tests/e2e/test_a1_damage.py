@@ -7,7 +7,9 @@ import random
 import pytest
 from yarl import URL
 
+from submgr_core.a1.client import Dialect
 from submgr_lab.a1.demo import SCHEMA, TYPE
+from submgr_lab.a1.ric import NearRtRic
 from submgr_lab.waiting import until
 from submgr_operator.a1.records import CLAIM, FINALIZER
 from submgr_operator.process.listener import MAX_BODIES_IN_PROGRESS_BYTES, MAX_BODY_BYTES
@@ -19,7 +21,9 @@ V2 = "/a1-policy/v2"
 
 @pytest.fixture(scope="module")
 async def a1(cluster):
-    async with new_service(cluster) as service:
+    service = new_service(cluster)
+    service.write_config({"ric": []})
+    async with service:
         yield service
 
 
@@ -93,6 +97,20 @@ async def test_damaged_and_forged_resources_change_nothing_for_a_bystander(a1, b
     assert ric.bodies() == {"bystander": cap(70)}
     assert [each for each in ric.writes() if each[1] not in names] == [("PUT", "bystander")]
     assert not any(".." in call.target or "%2E" in call.target for call in ric.calls)
+
+
+async def test_a_configured_ric_with_a_deep_status_stops_no_start_and_follows_the_file(a1, bench):
+    ric, name = await bench.enter(NearRtRic(Dialect.STD_1)), unique("ric")
+    a1.write_config({"ric": [{"name": name, "baseUrl": ric.url}]})
+    await a1.reaches("NearRtRic", name, "Available")
+    await a1.stop()
+    schema = json.loads('{"a":' * 400 + "1" + "}" * 400)
+    await patch(a1, "NearRtRic", name, {"status": {"policyTypes": [{"id": "deep", "schema": schema}]}}, "/status")
+    a1.write_config({"ric": [{"name": name, "baseUrl": ric.url, "managedElementIds": ["gnb"]}]})
+    await a1.start()
+    assert [each["id"] for each in (await a1.reaches("NearRtRic", name, "Available"))["policyTypes"]] == [""]
+    assert (await a1.call("GET", "/ric", managedElementId="gnb")).text == name
+    a1.write_config({"ric": []})
 
 
 async def test_managed_fields_nested_1100_deep_stop_neither_a_watch_nor_a_list(a1, bench, cluster):

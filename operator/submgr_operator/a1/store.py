@@ -88,6 +88,7 @@ class Store(Generic[R]):
         async def write(current: R) -> Json:
             path = self.kind.path(*current.meta.key)
             obj = await self._api.get(path)
+            obj.pop("status", None)  # The API server keeps its own, and a damaged one may be too deep to be sent.
             obj["metadata"]["resourceVersion"] = current.meta.version
             obj["metadata"].setdefault("annotations", {}).update(annotations or {})
             obj["spec"] = spec | {key: value for key, value in obj["spec"].items() if key == "id"}
