@@ -27,7 +27,7 @@ async def test_format_version_one_is_taken_up_without_a_write_a_message_or_a_rou
         rtmgr, (a, b, c) = world.ric.rtmgr, (f"xapp-{name}.example:4560" for name in "abc")
         rtmgr.entries.update({1: {a, b}, 2: {a}, 3: {a}, 5: {c}, 6: {a}})
         rtmgr.routes.add_line(f"mse|12050|1|{a};{b}\n")
-        rtmgr.routes.add_line(f"mse|12006|0|{world.operator.rmr_address}\n")
+        rtmgr.routes.add_line(f"mse|12006|-1|{world.operator.rmr_address}\n")
         assert (await world.request("POST", "/api/v1/namespaces/stored-v1/configmaps", tombstone))[0] == 201
         for resource in resources:
             created = (await world.request("POST", world.path("")[:-1], resource))[1]

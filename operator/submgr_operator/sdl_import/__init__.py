@@ -13,6 +13,7 @@ from submgr_operator.process.config_file import ConfigError
 from submgr_operator.process.replica import first_of, on_termination
 from submgr_operator.sdl_import import holders, source
 from submgr_operator.sdl_import.target import Target
+from submgr_operator.subscriptions import id_note
 
 
 async def run(namespace: str, dry_run: bool, environ: Mapping[str, str]) -> int:
@@ -56,6 +57,7 @@ async def _import_alone(snapshot: source.Snapshot, target: Target) -> None:
     if holder := await lease.acquire_unless_alive():
         raise ConfigError(f"{holder} holds the Lease {target.namespace}/submgr; stop the operator, then import")
     target.api.may_write = lease.held
+    id_note.pass_on(lease)
     stopped, finished = asyncio.Event(), asyncio.Event()
 
     async def work() -> None:
