@@ -82,8 +82,11 @@ class OaiNode(E2Node):
         request = self.subscriptions[id]
         if request.ran_function_id == _KPM and (why := self._fatal_in_a_report(request.actions[0])):
             self._abort(why)
-        else:
-            super().indicate(id)
+            return
+        super().indicate(id)
+        if request.ran_function_id == _RC and request.requestor_id < 10:
+            # It signals an event by writing the requestor id's digits to a pipe, and a read of one byte is fatal.
+            self._abort("an RC event under a requestor id of one digit")
 
     def _subscribe(self, request: e2ap.SubscriptionRequest) -> e2ap.Message | None:
         if why := self._fatal_at_once(request):

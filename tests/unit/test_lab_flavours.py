@@ -140,6 +140,14 @@ async def test_oai_finds_the_subscription_for_an_rc_event_by_its_requestor_id(li
     assert link.heard[-1].instance_id == arrives_under
 
 
+@pytest.mark.parametrize(("requestor", "survives"), [(9, False), (1009, True)])
+async def test_oai_aborts_after_an_rc_event_under_a_requestor_id_of_one_digit(link, requestor, survives):
+    link = await link("oai")
+    await link.ask(subscribe(1, function=3, requestor=requestor))
+    link.node.indicate(1)
+    assert (type(link.heard[-1]), link.node.state.connected) == (e2ap.Indication, survives)
+
+
 async def test_a_node_whose_old_connection_closes_late_is_disconnected_and_still_reports(link):
     link = await link("srsran")
     await link.ask(subscribe(1))
