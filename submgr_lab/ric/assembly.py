@@ -193,13 +193,14 @@ class Ric:
         self._spread_routes()
 
     def submgr_config(self, replica: Replica) -> dict[str, Any]:
-        """The Helm chart's config file, with this RIC's addresses."""
+        """The Helm chart's config file, with this RIC's addresses, and allowing a watcher on this machine."""
         controls: dict[str, Any] = {
             "e2tSubReqTimeout_ms": 2000,
             "e2tSubDelReqTime_ms": 2000,
             "e2tMaxSubReqTryCount": 2,
             "e2tMaxSubDelReqTryCount": 2,
             "checkE2State": "true",
+            "unregisteredHosts": "127.0.0.0/8",
         }
         if not self._dbaas:
             controls |= {"nodeSource": "e2mgr", "e2mgrUrl": f"http://{self.host}:{self.ports.e2mgr}"}

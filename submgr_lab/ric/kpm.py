@@ -1,7 +1,7 @@
 """What a simulated node offers and reports in E2SM-KPM. The values are made up."""
 
+import random
 import time
-import zlib
 from datetime import UTC, datetime
 from functools import cache, lru_cache
 
@@ -56,9 +56,11 @@ def indication(definition: bytes | None) -> tuple[bytes, bytes]:
 
 @lru_cache(256)
 def _indication(definition: bytes, tick: int) -> tuple[bytes, bytes]:
+    chance = random.Random(tick)
+
     def value(name: str) -> int:
         level = 20_000 if "Thp" in name or "Volume" in name else 40
-        return level + zlib.crc32(f"{name}{tick}".encode()) % level
+        return level + chance.randrange(level)
 
     now = datetime.fromtimestamp(tick / 100, UTC)
     try:
