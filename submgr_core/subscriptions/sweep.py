@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 from submgr_core import problems
 from submgr_core.rtmgr import ERROR_INDICATION, Listing, RtmgrError, Unsupported
@@ -11,7 +12,20 @@ from submgr_core.subscriptions.routing import Routing
 from submgr_core.work import now
 
 _SOON = 2.0
-_FUTILE_SECONDS = 600.0
+_FUTILE_SECONDS = 300.0
+"""How long an id is left alone once two repairs in a row have not changed rtmgr's table."""
+
+
+class _Repair(NamedTuple):
+    targets: list[str]
+    """What the table had before the repair."""
+    at: float
+    repeated: bool
+    """The repair before it had found the same targets."""
+
+    @property
+    def futile(self) -> bool:
+        return self.repeated and now() - self.at < _FUTILE_SECONDS
 
 
 class Sweep:
@@ -31,7 +45,7 @@ class Sweep:
         self._one_at_a_time = asyncio.Lock()
         self._failed: tuple[float, RtmgrError] | None = None
         self._hurry = asyncio.Event()
-        self._repaired: dict[int, tuple[list[str], float]] = {}
+        self._repaired: dict[int, _Repair] = {}
         self._error_route_tried = False
 
     def rtmgr_restarted(self) -> None:
@@ -83,13 +97,15 @@ class Sweep:
             if sub and (sub.routes.changed_at >= asked_at or routing.confirm(sub, targets)):
                 continue
             # rtmgr never lists the entries of an xApp that declares no messages; repairing those again is futile.
-            seen, at = earlier.get(instance_id, (None, 0.0))
-            if seen == targets and now() - at < _FUTILE_SECONDS and (sub is None or sub.routes.surveyed):
-                self._repaired[instance_id] = (targets, at)
+            # An xApp that has just deregistered looks the same, so only a second repair can tell them apart.
+            last = earlier.get(instance_id)
+            repeated = last is not None and last.targets == targets
+            if last and repeated and last.futile and (sub is None or sub.routes.surveyed):
+                self._repaired[instance_id] = last
                 if sub:
                     routing.repair_was_futile(sub, targets)
             else:
-                self._repaired[instance_id], differed = (targets, now()), True
+                self._repaired[instance_id], differed = _Repair(targets, now(), repeated), True
                 routing.adopt(self._hold(instance_id), targets)
         return listing, differed
 

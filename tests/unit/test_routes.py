@@ -167,6 +167,20 @@ async def test_an_entry_that_rtmgr_leaves_out_of_its_table_draws_a_warning():
 
 
 @on_virtual_clock
+async def test_an_xapp_that_deregisters_right_after_a_repair_is_shown_as_refused():
+    ric = Ric()
+    member = await ric.join(A)
+    ric.routes.restart(())
+    sweep = asyncio.create_task(ric.engine.sweep.run("submgr:4560"))
+    await asyncio.sleep(1)
+    assert ric.routes.receivers(1) == {A}
+    ric.routes.toggle_registration(A)
+    await asyncio.sleep(5)
+    assert ric.engine.progress(member).reason is Reason.ROUTE_REFUSED
+    sweep.cancel()
+
+
+@on_virtual_clock
 async def test_all_members_are_warned_when_there_are_more_xapps_than_rmr_can_feed():
     ric = Ric()
     ric.routes.known |= set(endpoints := [f"x:{port}" for port in range(64)])
