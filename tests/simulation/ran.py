@@ -26,7 +26,8 @@ class Make(StrEnum):
     STANDARD = "standard"
     SRSRAN = "srsran"
     """Gives "overload" for every refusal, refuses the delete of an unknown id with ids 0/0/0, ends a subscription
-    whose repetition it refuses, and loses what arrives before its E2 Setup Response."""
+    whose repetition it refuses, and loses what arrives before its E2 Setup Response. Here it ends one only if its
+    acceptance was lost; docs/reliability.md lists the other case as not covered."""
     FLEXRIC = "flexric"
     """Confirms the delete of an unknown id, aborts on the Go Subscription Manager's criticalities, and tells
     subscriptions apart by their requestor ids."""
@@ -40,6 +41,8 @@ class SimulatedNode:
         self.state = Node(name, Connection.CONNECTED, stamp=1)
         self.running = {}
         self.required = set()
+        self._acknowledged = set()
+        """The running ids whose acceptance was not lost on the way."""
         self.make = world.random.choice([Make.STANDARD, *Make])
         self.names_duplicates = world.random.random() < 0.7
         self._upgraded = False
@@ -118,11 +121,14 @@ class SimulatedNode:
         self.world.rnib.write(self.state, lag)
 
     def _carry(self, lane, latest, copies, deliver, *arguments):
+        """False if the message is lost."""
         world, now = self.world, asyncio.get_running_loop().time()
         if not world.fault("message"):
             delay = world.random.uniform(0, latest) if world.fault("message") else world.latency()
             self._last[lane] = max(self._last.get(lane, 0) + 1e-6, now + delay)
             world.later(self._last[lane] - now, lambda: [deliver(*arguments) for _ in range(copies)])
+            return True
+        return False
 
     def _answer(self, instance_id, answer):
         drops = self._drops
@@ -134,7 +140,9 @@ class SimulatedNode:
             if self.world.process:
                 self.world.process.engine.on_message(self.name, answer)
 
-        self._carry(("up", instance_id), 2.4, 2 if self.world.fault("message") else 1, deliver)
+        carried = self._carry(("up", instance_id), 2.4, 2 if self.world.fault("message") else 1, deliver)
+        if carried and isinstance(answer, e2ap.SubscriptionResponse):
+            self._acknowledged.add(instance_id)
 
     def _receive(self, request, stamp, sent_at):
         written_off = sent_at < self._written_off_at.get(request.instance_id, 0)
@@ -158,6 +166,7 @@ class SimulatedNode:
         return e2ap.DeleteResponse(*ids)
 
     def _subscribe(self, request, ids):
+        self._acknowledged &= self.running.keys()
         held = self.running.get(request.instance_id)
         update = held and held.actions[0].type == request.actions[0].type == "policy"
         elsewhere = any(request.instance_id in node.running for node in self.world.nodes if node is not self)
@@ -173,7 +182,7 @@ class SimulatedNode:
         elif request.actions[0].definition in self.refuses and self.make is not Make.E2SIM and not self._upgraded:
             cause = str(OVERLOAD) if self.make is Make.SRSRAN else "ricRequest/action-not-supported"
         elif self.world.fault("refusal"):
-            if self.make is Make.SRSRAN and not update:
+            if self.make is Make.SRSRAN and not update and request.instance_id not in self._acknowledged:
                 self.running.pop(request.instance_id, None)
             return self.world.random.choice([e2ap.SubscriptionFailure, e2ap.ErrorIndication])(*ids, OVERLOAD)
         else:
