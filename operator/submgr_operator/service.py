@@ -39,6 +39,7 @@ from submgr_operator.process.listener import listening
 from submgr_operator.process.replica import Replica, first_of
 from submgr_operator.process.runtime import Runtime
 from submgr_operator.process.web import Probes
+from submgr_operator.reachability import Reachability
 from submgr_operator.resources import e2_node, e2_subscription, e2_subscription_set
 from submgr_operator.settings import Settings
 from submgr_operator.subscriptions import id_note
@@ -196,7 +197,8 @@ class Service:
                 closing(Mirror(self._api, self._nodes, self._links)) as mirror,
                 closing(Sets(self._api, self._sets, mirror, children, self._events, self._settings)),
             ):
-                expiry = Expiry(self._api, self._subscriptions.items.values)
+                reachability = Reachability(lambda: self._settings().tuning.unregistered_hosts)
+                expiry = Expiry(self._api, self._subscriptions.items.values, reachability.gone)
                 await first_of(self._replica.stopping.wait(), engine.sweep.run(rmr.address), expiry.run())
             self._rest.submissions = None
             while self._rest.in_progress or legacy.in_progress:

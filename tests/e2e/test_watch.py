@@ -5,6 +5,7 @@ import csv
 import json
 import re
 import signal
+import socket
 from contextlib import ExitStack
 
 import pytest
@@ -14,6 +15,7 @@ from submgr_core.e2sm.kpm import KpmDefinition
 from submgr_lab import watcher
 from submgr_lab.process import tied
 from submgr_lab.ric import until
+from submgr_operator.subscriptions.store import WATCHER_LABEL
 from tests.e2e.fleet import SETS, apply_set, fleet, shown
 from tests.e2e.pods import ROOT, loopback, run_pod
 from tests.e2e.stories import traffic
@@ -191,6 +193,7 @@ async def test_rc_is_written_readably_and_explained_and_shown_with_the_nodes_own
     assert (request.event_trigger + request.actions[0].definition).hex() == "180000000000003000010400000000c9"
     await shown(world, node, "CONNECTED")
     running = await watch("states", "--count=1")
+    # That takes 10 s, in which only the operator's probes keep the watcher from withdrawing.
     await until(lambda: "parameters: [{id: 202, name: RRC State Changed To}]" in running.said, 60)
     assert "but it reports only on events" in running.said
     node.indicate(instance_id)
@@ -212,6 +215,25 @@ async def test_a_host_that_is_not_allowed_gets_nothing_and_is_told_why(world, no
     assert await running.ends() == 1
     assert re.search(r"Add the host of localhost:\d+ to controls.unregisteredHosts", running.said), running.said
     assert (len(await world.list()), world.ric.rtmgr.groups) == (1, {})
+
+
+async def test_a_watcher_that_no_one_can_reach_withdraws(world, node, xapp, watch):
+    await world.subscribe("mine", node, xapp, THROUGHPUT)
+    running = await watch("mine", f"--listen={loopback()}:0", "--bind=127.0.0.1")
+    assert await running.ends() == 1
+    assert "neither E2 Termination nor the operator has connected to 127." in running.said
+    assert (len(await world.list()), world.ric.rtmgr.groups) == (1, {})
+
+
+async def test_a_watcher_whose_address_falls_silent_loses_its_route_long_before_its_lease(world, node):
+    # Once its backlog is full, a socket drops connections without a word, as the address of a deleted pod does.
+    with socket.create_server(("127.0.0.1", 0), backlog=0) as listener:
+        address = {"host": "127.0.0.1", "rmrPort": listener.getsockname()[1], "registered": False}
+        await world.subscribe("watch-1-a", node, address, THROUGHPUT)
+        assert world.ric.rtmgr.groups
+        await world.request("PATCH", world.path("watch-1-a"), {"metadata": {"labels": {WATCHER_LABEL: "watch-1"}}})
+        await world.nothing_left()
+    assert "a watcher that does not answer" in world.operator.log()
 
 
 async def test_a_misspelt_measurement_never_reaches_the_node(world, node, watch):

@@ -6,7 +6,7 @@ import io
 import json
 import os
 import time
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
@@ -98,6 +98,12 @@ def test_a_value_that_is_no_plain_number_breaks_no_format(value, in_csv, in_json
     assert json.loads(written("json", row(value=value)))["value"] == in_json
     assert written("influx", row(value=value)).split(" ")[1] == in_influx
     assert "DRB.UEThpDl" in table(row(value=1), row(value=value))
+
+
+def test_a_time_in_the_future_gives_way_to_the_time_of_arrival():
+    before = datetime.now(UTC).replace(microsecond=0)
+    line = written("json", row()._replace(time=before + timedelta(days=3)))
+    assert before <= datetime.fromisoformat(json.loads(line)["time"]) <= datetime.now(UTC)
 
 
 def test_a_value_that_the_node_doubts_is_marked():

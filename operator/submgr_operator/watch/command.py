@@ -13,11 +13,17 @@ from submgr_operator.watch.formats import Lines
 from submgr_operator.watch.membership import Membership
 from submgr_operator.watch.notes import Notes, Silence
 from submgr_operator.watch.outlet import Outlet
+from submgr_operator.watch.receiver import State, Stream
 from submgr_operator.watch.session import Session
 from submgr_operator.watch.table import LiveTable
 from submgr_operator.watch.targets import Join, Measure, Subscribe
 
 _REFRESH_SECONDS = 0.25
+_CONTACT_SECONDS = 6.0
+_UNREACHABLE = (
+    "neither E2 Termination nor the operator has connected to {}, and a route to a dead address slows other xApps; "
+    "check --listen and firewalls, and that the host is in the operator's controls.unregisteredHosts"
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,7 +93,7 @@ class Watch:
                 await targets.declared(session, options.namespace)
                 if not any(session.receiver.streams()):
                     self._say(f"submgr: no subscription has {hosts.join(session.host, session.port)} as its xApp yet")
-            jobs = [membership.keep_alive(), silence.until_hopeless()]
+            jobs = [membership.keep_alive(), silence.until_hopeless(), self._until_unreachable(membership)]
             jobs += [asyncio.sleep(options.duration)] if options.duration else []
             jobs += [self._draw(self._table)] if self._table else []
             tasks = list(map(session.start, jobs))
@@ -100,6 +106,26 @@ class Watch:
             if self._table:
                 self._table.close()
             await membership.leave()
+
+    async def _until_unreachable(self, membership: Membership) -> None:
+        """A route to an address that drops connections stalls E2 Termination for every xApp, so it must not stay.
+        The operator probes an allowed watcher each second, which tells a wrong address from a node with no news."""
+        session, receiver, own = self._session, self._session.receiver, membership.mirror.items
+
+        def routed() -> list[Stream]:
+            return [one for one in receiver.streams() if one.state is State.ACTIVE and one.resource in own]
+
+        while True:
+            frames = receiver.frames
+            while not (streams := routed()):
+                await asyncio.sleep(_REFRESH_SECONDS)
+            uids = {one.uid for one in own.values()}
+            await asyncio.sleep(_CONTACT_SECONDS + min(stream.period or 0 for stream in streams))
+            if receiver.frames == frames and routed():
+                return self._fail(_UNREACHABLE.format(hosts.join(session.host, session.port)))
+            # If the address falls silent later, the operator deletes the subscriptions, and they are made again.
+            while not uids.isdisjoint(one.uid for one in own.values()):
+                await asyncio.sleep(_REFRESH_SECONDS)
 
     async def _draw(self, table: LiveTable) -> None:
         while True:

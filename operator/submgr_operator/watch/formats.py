@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
+from itertools import repeat
 
 import orjson
 
@@ -17,6 +18,8 @@ from submgr_operator.watch.receiver import Stream
 COLUMNS = ("time", "node", "subscription", "instance_id", "measurement", "labels", "ue", "value")
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_CLOCK_TOLERANCE = timedelta(minutes=1)
+"""A value cannot come from the future. A time that is further ahead than this is replaced by the time of arrival."""
 _UNRELIABLE = ("unreliable", "true")
 _TAG_ESCAPES = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ "})
 _FORMULA = re.compile(r"(^|;)(?=[ \"]*[-=+@])")
@@ -31,7 +34,9 @@ class Lines:
 
     def add(self, stream: Stream, rows: list[Row]) -> None:
         arrived = datetime.now(UTC)
-        lines = "".join([self._line(stream, row, row.time or arrived) for row in rows])
+        latest = arrived + _CLOCK_TOLERANCE
+        times = [row.time if row.time and row.time < latest else arrived for row in rows]
+        lines = "".join(map(self._line, repeat(stream), rows, times))
         self._outlet.write((self._header + lines).encode())
         self._header = ""
 

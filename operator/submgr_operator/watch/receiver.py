@@ -81,6 +81,8 @@ class Receiver:
         self.indications = 0
         self.undecoded = 0
         self.rows = 0
+        self.frames = 0
+        """Of any kind, the operator's probes included."""
         self._output = output
         self._function = function
         self._count = count
@@ -123,6 +125,7 @@ class Receiver:
                 self._prepare(stream)
 
     def on_frame(self, frame: Frame) -> None:
+        self.frames += 1
         if frame.mtype == MessageType.INDICATION and not self._deliver(frame):
             # A node's first indication can overtake the status that names its instance id, so it is kept for a while.
             # With a static route table, the indications of all other xApps pass through here too.

@@ -1,0 +1,69 @@
+"""Checking that each `submgr watch` can still be reached.
+
+librmr dials a receiver with a blocking connect for every message. So one address in a route that neither accepts nor
+refuses connections, such as a deleted pod's, stalls E2 Termination for every xApp. The watcher's Lease would take
+45 s to end that. The probe also tells a watcher that has had no indication that its address works.
+"""
+
+import asyncio
+import socket
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from enum import Enum, auto
+
+from submgr_core import hosts
+from submgr_core.rmr import Frame, MessageType
+from submgr_operator.subscriptions.store import Stored
+
+_CONNECT_SECONDS = 1.5
+_SILENCES_UNTIL_GONE = 2
+_AT_ONCE = 64
+_PROBE = Frame(MessageType.HEALTH_CHECK_RESP).encode()
+"""A message that asks for no answer."""
+
+
+class _Outcome(Enum):
+    ACCEPTED = auto()
+    REFUSED = auto()
+    """This costs E2 Termination nothing."""
+    SILENT = auto()
+
+
+class Reachability:
+    """`allowed` gives the setting `unregisteredHosts`. No other host is dialled."""
+
+    def __init__(self, allowed: Callable[[], Iterable[str]]) -> None:
+        self._allowed = allowed
+        self._turn = asyncio.Semaphore(_AT_ONCE)
+        self._silences: dict[str, int] = {}
+        """In a row, by address. An address that has never accepted a probe is left out, because a firewall may keep
+        only the operator from it."""
+
+    async def gone(self, watchers: Iterable[list[Stored]]) -> list[list[Stored]]:
+        """Probe each watcher, given by its subscriptions, and return those that have stopped answering."""
+        by_address: dict[str, list[list[Stored]]] = {}
+        for subscriptions in watchers:
+            xapp = next((one.spec["xapp"] for one in subscriptions if not one.trimmed), None)
+            if xapp and hosts.listed(address := hosts.join(xapp["host"], xapp["rmrPort"]), self._allowed()):
+                by_address.setdefault(address, []).append(subscriptions)
+        outcomes = await asyncio.gather(*map(self._probe, by_address))
+        earlier, self._silences, gone = self._silences, {}, []
+        for address, outcome in zip(by_address, outcomes, strict=True):
+            if outcome is _Outcome.ACCEPTED or address in earlier:
+                self._silences[address] = earlier[address] + 1 if outcome is _Outcome.SILENT else 0
+                gone += by_address[address] if self._silences[address] >= _SILENCES_UNTIL_GONE else []
+        return gone
+
+    async def _probe(self, address: str) -> _Outcome:
+        try:
+            async with self._turn, asyncio.timeout(_CONNECT_SECONDS):
+                transport, _ = await asyncio.get_running_loop().create_connection(
+                    asyncio.Protocol, *hosts.split(address)
+                )
+        except (ConnectionError, socket.gaierror, ValueError):
+            return _Outcome.REFUSED
+        except OSError:  # a timeout, or no route to the host
+            return _Outcome.SILENT
+        with closing(transport):
+            transport.write(_PROBE)
+        return _Outcome.ACCEPTED
