@@ -6,7 +6,9 @@ from submgr_core.nodes.known import KnownNodes
 from submgr_core.subscriptions import planner, route_diff
 from submgr_core.subscriptions.engine import Engine
 from submgr_core.subscriptions.route_diff import EntriesCall, Verb
+from tests.simulation.ran import Make
 from tests.simulation.world import simulate
+from tests.unit.test_node_habits import story
 
 
 def caught(*kinds):
@@ -35,10 +37,19 @@ def test_if_a_refusal_holds_up_the_group_route_a_departed_xapp_gets_the_indicati
     assert caught("receivers")
 
 
-def test_if_a_refused_report_cannot_be_joined_it_runs_in_copies(monkeypatch):
-    monkeypatch.setattr(planner, "may_be_retried", lambda sub: False)
-    monkeypatch.setattr(Engine, "superseded", lambda engine, member: False)
-    assert caught("not merged")
+@story(Make.STANDARD)
+async def test_if_a_refused_report_cannot_be_joined_it_runs_in_copies(story):
+    """This is scripted, because only about one seed in several hundred draws it."""
+    story.monkeypatch.setattr(planner, "may_be_retried", lambda sub: False)
+    story.monkeypatch.setattr(Engine, "superseded", lambda engine, member: False)
+    story.node.refuses.add(b"\x02")
+    for name in "abc":
+        story.apply(name, definition="02")
+        await story.becomes(name, "Stalled", "NodeRefused")
+    story.node.drop()
+    for name in "abc":
+        await story.becomes(name, "Ready", "Subscribed")
+    assert any(found.startswith("not merged: 3 copies") for found in story.world.judge.differences())
 
 
 def test_if_lost_node_state_is_taken_for_removal_subscriptions_leak(monkeypatch):
