@@ -122,8 +122,11 @@ class Judge:
         unknown_nodes = {node.name for node in world.rnib.lost}
         for key, obj in world.records.resources.items():
             # If the route goes between the node's acceptance and the notification, that waits for the route's return.
-            states = {(one["state"], one.get("reason"), "final" in one) for one in obj["status"].get("items", ())}
-            if obj["spec"]["node"] in unknown_nodes or ("Active", "RouteRefused", False) in states:
+            if obj["spec"]["node"] in unknown_nodes or any(
+                (one.get("reason"), one.get("final")) == ("RouteRefused", None)
+                and (one["state"] == "Active" or world.settings.controls.keep_on_node_loss)
+                for one in obj["status"].get("items", ())
+            ):
                 excused.add(key)
         return found + [f"no outcome: {one}" for one in self.owed if one[0] not in excused]
 
@@ -158,10 +161,9 @@ class Judge:
             seen, unsupported = items[item.id], item.content.actions[0].definition in node.refuses
             excused = asked or unsupported
             unknown_xapp = desired.endpoint not in {*self.world.routes.known, WATCHER, ""}
-            retried = not seen.get("final") or seen["state"] == "Active"  # A policy stays after a failed update.
-            if (unknown_xapp and seen.get("reason") == "RouteRefused" and retried) or (
-                node in self.world.rnib.lost and seen.get("reason") == "WaitingForNode"
-            ):
+            # A policy stays after a failed update, and its status then shows that failure whatever else happens.
+            unrouted = seen["state"] == "Active" if seen.get("final") else seen.get("reason") == "RouteRefused"
+            if (unknown_xapp and unrouted) or (node in self.world.rnib.lost and seen.get("reason") == "WaitingForNode"):
                 blocked.setdefault((node.name, seen["instanceId"]), set()).update({desired.endpoint} - {""})
                 in_turn = in_turn and "notification" in seen
                 continue
