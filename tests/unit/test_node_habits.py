@@ -11,7 +11,7 @@ from submgr_core.work import now
 from submgr_operator.facade.submissions import xapp_spec
 from submgr_operator.settings import Controls, Settings
 from tests.simulation.ran import E2Port, Make
-from tests.simulation.users import XAPPS
+from tests.simulation.users import XAPPS, Users
 from tests.simulation.world import FAULTS, World, simulate
 
 
@@ -237,3 +237,17 @@ async def test_requests_that_wait_for_the_e2_setup_response_keep_their_order(sto
     story.apply("many", items=items)
     await story.becomes("many", "Ready", "Subscribed")
     assert [request.actions[0].id for request in story.node.running.values()] == list(range(40))
+
+
+@story(Make.STANDARD)
+async def test_an_established_request_outlasts_restarts_while_rtmgr_has_forgotten_its_xapp(story):
+    items = [{"id": 1, "eventTrigger": {"hex": "00"}, "actions": [{"id": 1, "type": "report"}]}]
+    Users(story.world).post({"node": story.node.name, "ranFunctionId": 2, "xapp": xapp_spec(XAPPS[0]), "items": items})
+    await asyncio.sleep(2)
+    (instance_id,) = story.node.running
+    story.world.routes.toggle_registration(XAPPS[0])
+    for _ in range(2):
+        await story.restart()
+    story.world.routes.toggle_registration(XAPPS[0])
+    await asyncio.sleep(30)
+    assert (list(story.node.running), story.world.routes.receivers(instance_id)) == ([instance_id], {XAPPS[0]})

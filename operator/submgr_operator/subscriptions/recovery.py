@@ -47,7 +47,8 @@ class _Reported(ItemStatus):
 
     @property
     def answered(self) -> bool:
-        return not self.reason or bool(self.final)
+        """The latest request has had its outcome. A fault that comes later, such as a lost route, does not undo it."""
+        return not self.reason or bool(self.final) or bool(self.notification and self.notification.success)
 
 
 _UNREPORTED = _Reported(id=0, state="Pending", revision=0)
