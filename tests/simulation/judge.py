@@ -20,6 +20,9 @@ class Judge:
     def __init__(self, world):
         self.world = world
         self.withdrawn, self.deaf, self.owed, self.told = set(), set(), set(), {}
+        self.refused_but_stored = set()
+        """The uids of requests whose write had no answer. If one outlives the process, it may be a report's copy."""
+        self._may_be_copies = set()
 
     def on_accepted(self, resource, desired):
         self.owed |= {(resource.key, item.event_id) for item in desired.items}
@@ -44,6 +47,8 @@ class Judge:
         lost = {node.name: node for node in self.world.rnib.lost if links.never_heard_of(node.name)}
         for obj in self.world.records.resources.values():
             items, claim = obj["status"].get("items", ()), claim_of(obj)
+            if obj["metadata"]["uid"] in self.refused_but_stored:
+                self._may_be_copies |= {(obj["spec"]["node"], entry["id"]) for entry in claim.get("entries", ())}
             waited = any(item.get("reason") == "WaitingForNode" for item in items)
             if (node := lost.get(obj["spec"]["node"])) and (links.nodes or waited):
                 claimed = {*claim.get("leaving", ()), *(entry["id"] for entry in claim.get("entries", ()))}
@@ -110,7 +115,11 @@ class Judge:
         for where in wanted.keys() & running.keys():
             if wanted[where] not in (None, running[where].actions):
                 found.append(f"wrong content: {where}")
-        reports = Counter((node, one.actions) for (node, _), one in running.items() if one.actions[0].type == "report")
+        reports = Counter(
+            (where[0], one.actions)
+            for where, one in running.items()
+            if one.actions[0].type == "report" and where not in self._may_be_copies
+        )
         found += [f"not merged: {count} copies of {report}" for report, count in reports.items() if count > 1]
         found += self._wrong_routes(routes, {id: endpoints for (_, id), endpoints in blocked.items()})
         if held := world.process.engine.subscriptions.keys() - {

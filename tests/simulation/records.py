@@ -121,5 +121,7 @@ class RecordsPort:
         await self._process.step()
         await asyncio.sleep(world.latency())
         if world.fault("write"):
+            if verb == "create":
+                world.judge.refused_but_stored.add(result["metadata"]["uid"])
             raise ApiError(0, "landed, but the answer was lost")
         return result
