@@ -31,6 +31,8 @@ async def stop(memo: Any, **_: Any) -> None:
 @kopf.on.event(GROUP, "v1", "e2subscriptions", registry=registry)
 async def on_subscription(event: kopf.RawEvent, memo: Any, **_: Any) -> None:
     memo.subscriptions.on_event(event)
+    # kopf leaves the object in a reference cycle, so a large spec would stay until the next garbage collection.
+    event["object"].pop("spec", None)
 
 
 @kopf.on.event(GROUP, "v1", "e2subscriptionsets", registry=registry)

@@ -2,8 +2,10 @@
 
 import asyncio
 import json
+import mmap
 import random
 from contextlib import asynccontextmanager
+from pathlib import Path
 
 from submgr_lab.ric import until
 from submgr_operator.subscriptions.annotations import CLAIM, FINALIZER, REQUEST
@@ -163,3 +165,19 @@ async def test_a_claim_that_the_api_server_refuses_is_stalled_with_the_cure(worl
         await until(events)
         await world.request("PATCH", world.path("full"), {"metadata": {"annotations": {name: None}}})
         await world.ready("full")
+
+
+async def test_large_resources_over_their_quota_are_not_kept_in_memory(world, opaque_node, xapp):
+    def resident_mib():
+        return int(Path(f"/proc/{world.operator.pid}/statm").read_text().split()[1]) * mmap.PAGESIZE / 2**20
+
+    node, items = opaque_node, [item(id, definition="ab" * 125 * KIB) for id in range(4)]
+    async with bystanders(world, node, xapp), configured(world, maxBytesPerNamespace=1_000_000):
+        sizes = []
+        for number in range(25):
+            await create(world, f"large-{number}", node, xapp, *items)
+            await world.reason(f"large-{number}", "QuotaExceeded")
+            sizes.append(resident_mib())
+        # The first few make the allocator grow. The other twenty have 20 MB of spec.
+        assert sizes[-1] - sizes[4] < 10 and len(node.received) == 2
+        await world.delete(*(f"large-{number}" for number in range(25)))
