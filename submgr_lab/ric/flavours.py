@@ -26,6 +26,8 @@ class SrsranNode(E2Node):
     _refuses_duplicates = False
     setup_response_delay = 0.05
     """Seconds from E2 Manager's record until the E2 Setup Response has reached the node."""
+    unknown_function_as: int | None = None
+    """Its refusal of an unknown RAN function names an id that was never set. With None, that fails to encode."""
     _OVERLOAD = "misc/control-processing-overload"
 
     def receive(self, frame: Frame) -> None:
@@ -36,7 +38,9 @@ class SrsranNode(E2Node):
 
     def _subscribe(self, request: e2ap.SubscriptionRequest) -> e2ap.Message | None:
         if not self._has_function(request):
-            return None  # its refusal fails to encode
+            if self.unknown_function_as is None:
+                return None
+            return self._failure(replace(request, ran_function_id=self.unknown_function_as), self._OVERLOAD)
         id = request.instance_id
         running = self.subscriptions.get(id)
         answer = super()._subscribe(request)

@@ -108,6 +108,14 @@ async def test_srsran_refusing_rc_is_stalled(world, xapp):
     assert condition(await stalled(world, "rc"), "Stalled")["reason"] == "NodeRefused"
 
 
+@pytest.mark.parametrize(("refused_as", "reason"), [(None, "NodeTimeout"), (0, "AnswerDiscarded")])
+async def test_a_function_that_srsran_lacks_is_named_however_its_refusal_comes_out(world, xapp, refused_as, reason):
+    node = await world.node(flavour="srsran")
+    node.unknown_function_as = refused_as
+    await world.apply("lacking", node, xapp, report(node), ranFunctionId=7)
+    assert "RanFunctionNotListed" in warnings(await world.reason("lacking", reason))
+
+
 async def test_srsrans_admitted_list_counts_by_its_length(world, xapp):
     node = await world.node(flavour="srsran")
     await subscribe(world, "both", node, xapp, {}, {"measurements": ["DRB.UEThpUl"]})
