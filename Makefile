@@ -12,7 +12,7 @@ demo: .venv/.run ## Two xApps share a subscription; ARGS=--keep leaves it up, AR
 	@$(BIN)/submgr demo $(ARGS)
 
 test: .venv/.dev ## Unit and end-to-end tests
-	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 lint: .venv/.dev ## ruff, mypy and the import contracts
 	$(BIN)/ruff check

@@ -12,7 +12,7 @@ from submgr_operator.subscriptions.desired import Desired
 
 ITEM, ACTION = "SubscriptionDetails.0", "SubscriptionDetails.0.ActionToBeSetupList.0"
 REPORT = {"ActionID": 1, "ActionType": "report"}
-ABSENT = object()
+ABSENT = ...
 
 
 def request(path="", value=None):
