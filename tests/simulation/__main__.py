@@ -1,5 +1,6 @@
 """`python -m tests.simulation FIRST [COUNT]` runs seeds on all cores. A single seed prints its whole trace."""
 
+import gc
 import sys
 from multiprocessing import Pool
 
@@ -18,6 +19,8 @@ def main(first, count=1):
         print(*world.verdict or ["clean"], sep="\n")
         return bool(world.verdict)
     failed = 0
+    gc.freeze()
+    gc.set_threshold(100_000)  # The workers would spend a tenth of their time collecting garbage.
     with Pool() as pool:
         for done, (seed, found) in enumerate(pool.imap_unordered(verdict, range(first, first + count), 50), 1):
             if found:
