@@ -163,7 +163,11 @@ async def test_each_selected_node_is_asked_in_a_style_that_it_offers(world, watc
     nodes = [(await fleet(world, 1, flavour=flavour))[0] for flavour in ("srsran", "oai")]
     world.ric.indications = True
     running = await watch("-l", f"story={world.namespace}", "--period", "100ms", "-o", "json")
-    await until(lambda: all(any(node.name in line for line in running.lines) for node in nodes), 60)
+
+    def has_throughput(node):
+        return any(node.name in line and "DRB.UEThpDl" in line for line in running.lines)
+
+    await until(lambda: all(map(has_throughput, nodes)) and len(nodes[1].subscriptions) == 2, 60)
     assert await running.ends(signal.SIGINT) == 0, running.said
     rows = [row for row in map(json.loads, running.lines) if row["measurement"] == "DRB.UEThpDl"]
     assert {(row["node"], bool(row["ue"])) for row in rows} == {(nodes[0].name, False), (nodes[1].name, True)}
