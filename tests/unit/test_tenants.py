@@ -168,6 +168,23 @@ async def test_specs_that_are_slow_to_encode_take_turns_with_all_else(told):
 
 
 @story(Make.STANDARD)
+async def test_a_spec_that_ran_before_the_limit_on_entries_goes_on_running_and_a_new_one_never_starts(told):
+    told.world.judge._established = lambda *_: False  # It would parse the specs too.
+    create(told, "old", item(1, bins(20)))
+    await told.becomes("old", "Ready", "Subscribed")
+    before, running = told.status("old"), set(told.node.running)
+    told.monkeypatch.setattr(desired, "MAX_ENTRIES", 10)
+    create(told, "new", item(1, bins(21)))
+    await told.becomes("new", "Stalled", "InvalidSpec")
+    await told.restart()
+    assert told.status("old") == before
+    told.node.repeat_setup()
+    await asyncio.sleep(10)
+    assert (told.condition("old")[0], told.condition("new")[1]) == ("Ready", "InvalidSpec")
+    assert set(told.node.running) == running
+
+
+@story(Make.STANDARD)
 async def test_large_rmr_requests_in_progress_have_a_budget_and_a_small_one_passes(told):
     def ask(number, size):
         actions = (e2ap.Action(1, e2ap.ActionType.REPORT, bytes([number]) * size),)

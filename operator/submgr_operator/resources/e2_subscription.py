@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from pydantic import AfterValidator, ConfigDict, Field, field_validator
+from pydantic import AfterValidator, ConfigDict, Field
 
 from submgr_core.e2ap import TIMES_TO_WAIT
 from submgr_core.hosts import HOST_PATTERN, check_host
 from submgr_operator.kube.api import Kind
 from submgr_operator.kube.schema import READY_COLUMNS, Column, Crd, Model, Status, immutable, rules
-from submgr_operator.resources.payloads import Definition, EventTrigger, Payload, check_entries
+from submgr_operator.resources.payloads import Definition, EventTrigger, Payload
 
 KIND = Kind("E2Subscription", "e2subscriptions")
 MAX_ITEMS = 256
@@ -115,12 +115,6 @@ class Terms(Model):
     """How long to wait for the node's answer to each send; by default the operator's setting (2)."""
     retries: int | None = Field(None, ge=0, le=10)
     """How often an unanswered request is sent again within one attempt; by default the operator's setting (1)."""
-
-    @field_validator("items")
-    @classmethod
-    def _quick_to_encode(cls, items: list[Item]) -> list[Item]:
-        check_entries(one for item in items for one in item.payloads())
-        return items
 
 
 class Spec(Terms):

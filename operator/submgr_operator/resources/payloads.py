@@ -1,6 +1,5 @@
 """The forms in which a resource gives an event trigger or an action definition: hex, text, or a service model's."""
 
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import Field, create_model, model_validator
@@ -9,8 +8,6 @@ from submgr_core import e2sm
 from submgr_operator.kube.schema import Model, rules
 
 MAX_PAYLOAD_BYTES = 128 * 1024  # all that E2 Termination reads of one message
-MAX_ENTRIES = 16_384
-"""Of the readable payloads of one resource, which are encoded without a pause."""
 
 _FORMS = ("hex", *e2sm.MODELS, "text")
 _ONE_FORM = (
@@ -60,16 +57,3 @@ if TYPE_CHECKING:
 else:
     EventTrigger = _with_models("EventTrigger", "trigger")
     Definition = _with_models("Definition", "definition")
-
-
-def check_entries(payloads: Iterable[Payload | None]) -> None:
-    """Raises ValueError if encoding these would keep other resources waiting."""
-    entries = 0
-    for payload in payloads:
-        if payload is not None and (readable := payload.readable()) is not None:
-            entries += readable.entries()
-        if entries > MAX_ENTRIES:
-            raise ValueError(
-                f"the readable payloads have more than {MAX_ENTRIES} measurements, labels, UEs, conditions and "
-                "parameters in all; spread the items over several resources"
-            )

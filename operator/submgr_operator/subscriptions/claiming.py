@@ -22,7 +22,8 @@ async def read_spec(resource: Resource, stored: Stored) -> None:
     """The quotas are asked first, so that a large spec for which there is no room is not even parsed. They are asked
     again once the size of its encoded payloads is known."""
     context, allocation, old = resource.context, resource.allocation, resource.allocation.usage
-    admitted = resource.phase is Phase.NEW and status.was_admitted(stored)
+    admitted = not resource.generation and status.was_admitted(stored)
+    accepted = admitted and status.was_valid(stored)
 
     def charge(octets: int) -> None:
         new = Usage(old.namespace, stored.host, old.items or int(stored.trimmed), stored.size + octets)
@@ -35,7 +36,8 @@ async def read_spec(resource: Resource, stored: Stored) -> None:
     try:
         charge(resource.octets)
         async with context.large_spec if stored.trimmed else contextlib.nullcontext():
-            desired = await Desired.parse_in_turns((await context.store.whole(stored)).spec, context.wait_for_turn)
+            spec = (await context.store.whole(stored)).spec
+            desired = await Desired.parse_in_turns(spec, context.wait_for_turn, accepted)
         resource.octets = desired.octets
         charge(resource.octets)
     except Exception as error:
@@ -43,7 +45,7 @@ async def read_spec(resource: Resource, stored: Stored) -> None:
         if isinstance(error, OverQuota):
             resource.spec_problem = Verdict(Health.RECONCILING, Reason.QUOTA, str(error))
         elif isinstance(error, InvalidSpec):
-            resource.spec_problem = Verdict(Health.STALLED, "InvalidSpec", str(error))
+            resource.spec_problem = Verdict(Health.STALLED, status.INVALID_SPEC, str(error))
         else:
             raise
     else:

@@ -13,6 +13,8 @@ from submgr_operator.kube.schema import explain
 from submgr_operator.resources import e2_subscription as resource
 from submgr_operator.resources.payloads import MAX_PAYLOAD_BYTES
 
+MAX_ENTRIES = 16_384
+"""The measurements, labels and the like in one resource's readable payloads. They take about a second to encode."""
 _QUICK_ENTRIES = 256
 """So many measurements, labels and the like are encoded in a few milliseconds."""
 
@@ -54,16 +56,21 @@ class Desired:
     @classmethod
     def parse(cls, spec: Json) -> "Desired":
         parsed = _validate(spec)
+        _check_entries(_entries(parsed))
         return cls._of(parsed, tuple(map(_item, parsed.items)))
 
     @classmethod
-    async def parse_in_turns(cls, spec: Json, wait_for_turn: Callable[[], Awaitable[None]]) -> "Desired":
-        """As `parse`, but a spec that is slow to encode waits for a turn before each item."""
+    async def parse_in_turns(
+        cls, spec: Json, wait_for_turn: Callable[[], Awaitable[None]], accepted_before: bool
+    ) -> "Desired":
+        """As `parse`, but a spec that is slow to encode waits for a turn before each item. One that was
+        `accepted_before` may exceed MAX_ENTRIES, since the first release had no such limit."""
         parsed, items = _validate(spec), []
-        readable = (one.readable() for item in parsed.items for one in item.payloads())
-        slow = sum(one.entries() for one in readable if one) > _QUICK_ENTRIES
+        entries = _entries(parsed)
+        if not accepted_before:
+            _check_entries(entries)
         for item in parsed.items:
-            if slow:
+            if entries > _QUICK_ENTRIES:
                 await wait_for_turn()
             items.append(_item(item))
         return cls._of(parsed, tuple(items))
@@ -100,6 +107,19 @@ def _validate(spec: Json) -> resource.Spec:
         return resource.Spec.model_validate(spec)
     except ValidationError as error:
         raise InvalidSpec(f"spec.{explain(error)}") from None
+
+
+def _entries(spec: resource.Spec) -> int:
+    readable = (one.readable() for item in spec.items for one in item.payloads())
+    return sum(one.entries() for one in readable if one)
+
+
+def _check_entries(entries: int) -> None:
+    if entries > MAX_ENTRIES:
+        raise InvalidSpec(
+            f"spec.items: the readable payloads have more than {MAX_ENTRIES} measurements, labels, UEs, conditions "
+            "and parameters in all; spread the items over several resources"
+        )
 
 
 def _definition_octets(actions: Iterable[Action]) -> int:

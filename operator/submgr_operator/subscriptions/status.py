@@ -14,6 +14,7 @@ from submgr_operator.subscriptions.outbox import Outbox
 from submgr_operator.subscriptions.store import Stored
 
 WRITE_REFUSED = "WriteRefused"
+INVALID_SPEC = "InvalidSpec"
 SHARED_REQUESTOR_ID = "SharedRequestorId"
 _ABOUT_THE_NODE = {*e2sm.REASONS, SHARED_REQUESTOR_ID}
 """These warnings stay as they are while the node is unknown."""
@@ -85,6 +86,14 @@ def was_admitted(stored: Stored) -> bool:
     status = stored.status
     reasons = {one["reason"] for one in status.get("conditions", ())}
     return status.get("observedGeneration") == stored.generation and not reasons & {Reason.QUOTA, WRITE_REFUSED}
+
+
+def was_valid(stored: Stored) -> bool:
+    """Does status show that a leader has acted on this very spec? These three reasons are given without doing so."""
+    status = stored.status
+    reasons = {one["reason"] for one in status.get("conditions", ())}
+    unread = reasons & {INVALID_SPEC, "CannotProcess", "Deleting"}
+    return status.get("observedGeneration") == stored.generation and not unread
 
 
 def complaints(status: Json) -> set[tuple[str, str]]:
