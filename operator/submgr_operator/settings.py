@@ -101,6 +101,7 @@ class Controls(Section):
     notify_timeout_ms: Count = 5000
     max_items_per_xapp: int = Field(0, ge=0)
     max_items_per_namespace: int = Field(0, ge=0)
+    max_tombstones_per_namespace: int = Field(0, ge=0)
     max_bytes_per_xapp: int = Field(256 << 20, ge=0)
     max_bytes_per_namespace: int = Field(384 << 20, ge=0)
     max_bytes: int = Field(512 << 20, ge=0)

@@ -148,6 +148,20 @@ async def test_a_small_spec_counts_for_its_encoded_size_and_starts_when_there_is
     await told.becomes("bins", "Ready", "Subscribed")
 
 
+@story(Make.E2SIM)
+async def test_a_namespace_with_too_many_tombstones_gets_no_new_id_until_they_end(told):
+    told.configure(maxTombstonesPerNamespace=3)
+    await told.leave_tombstones(3)
+    told.apply("next")
+    await told.becomes("next", "Reconciling", "QuotaExceeded")
+    await told.restart()
+    assert "may hold 3 tombstones (controls.maxTombstonesPerNamespace)" in told.condition("next")[2]
+    create(told, "bystander", item(1, {"hex": "b1"}), namespace="other")
+    await told.until(lambda: len(told.node.running) == 4)
+    told.node.repeat_setup()
+    await told.becomes("next", "Ready", "Subscribed")
+
+
 @story(Make.STANDARD)
 async def test_specs_that_are_slow_to_encode_take_turns_with_all_else(told):
     encode, loop, in_this_turn, most = desired._item, asyncio.get_running_loop(), [], []

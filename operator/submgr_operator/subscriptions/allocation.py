@@ -244,7 +244,8 @@ class Allocation:
     def _take_id(self, desired: Desired, item: Item) -> Member | Failure:
         replacing = item.id in self.slots and self.slots[item.id].member
         usage = self.usage._replace(items=self.usage.items + (not replacing))
-        if refusal := self.quotas.refusal(self.usage, usage, self.changed):
+        # Any new id may end as a tombstone. Without room for one, deleting and creating could take every id.
+        if refusal := self.quotas.refusal(self.usage, usage._replace(tombstones=1), self.changed):
             return Failure(Reason.QUOTA, refusal)
         member = self.engine.reserve(self.node, self.function, self.member_spec(desired, item), self.changed)
         if member:

@@ -45,7 +45,8 @@ class Controller:
         """Resources that went before this term, and whose ids have no tombstones yet."""
         self.reconciling = WorkQueue(self._reconcile)
         self.delivering = WorkQueue(reporting.deliver)
-        quotas, tombstones = Quotas(lambda: settings().controls), Tombstones(store, engine)
+        quotas = Quotas(lambda: settings().controls)
+        tombstones = Tombstones(store, engine, quotas)
         self.context = Context(store, engine, quotas, tombstones, notifier, origins, settings, observe)
         self._by_node: dict[str, dict[Resource, None]] = {}
         self._by_name: dict[str, Resource] = {}

@@ -1,4 +1,4 @@
-"""How many items, and how many bytes, one xApp, one namespace and all resources together may hold."""
+"""How many items, bytes and tombstones one xApp, one namespace and all resources together may hold."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -10,13 +10,14 @@ from submgr_operator.settings import Controls
 
 
 class Usage(NamedTuple):
-    """What one resource counts for."""
+    """What one resource or one tombstone counts for."""
 
     namespace: str
     host: str = ""
     """The xApp's. Anyone can name any host, so each namespace has a quota of its own for it."""
     items: int = 0
     size: int = 0
+    tombstones: int = 0
 
     def amounts(self) -> dict[tuple[str, str], int]:
         """The amounts by setting and by whose quota it is."""
@@ -25,6 +26,7 @@ class Usage(NamedTuple):
         return {
             ("max_items_per_xapp", xapp): self.items,
             ("max_items_per_namespace", namespace): self.items,
+            ("max_tombstones_per_namespace", namespace): self.tombstones,
             ("max_bytes_per_xapp", xapp): self.size,
             ("max_bytes_per_namespace", namespace): self.size,
             ("max_bytes", "all subscriptions together"): self.size,

@@ -96,7 +96,7 @@ async def _write_tombstones(resource: Resource) -> None:
     allocation = resource.allocation
     for member in allocation.being_removed():
         if _stuck(resource, member) and not allocation.engine.released(member):
-            await resource.context.tombstones.write(member, allocation.claim.routed)
+            await resource.context.tombstones.write(member, allocation.claim.routed, resource.key[0])
             allocation.tombstoned.append(member)
     resource.changed()
 

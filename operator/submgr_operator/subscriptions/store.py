@@ -135,6 +135,8 @@ class Tombstone(NamedTuple):
     requestor_id: int = REQUESTOR_ID
     sent_before: int = 0
     """A connection that began after this time, in Unix nanoseconds, has never had the id. 0 if that is not known."""
+    namespace: str = ""
+    """Whose quota it counts for; empty if that is not known."""
 
 
 class Store(Protocol):
@@ -232,6 +234,7 @@ class KubeStore:
                     data["routed"] == "true",
                     int(data.get("requestorId", REQUESTOR_ID)),
                     int(data.get("sentBefore", 0)),
+                    data.get("namespace", ""),
                 )
                 if not (
                     1 <= tombstone.instance_id <= MAX_INSTANCE_ID
@@ -253,6 +256,7 @@ class KubeStore:
             "routed": "true" if tombstone.routed else "false",
             "requestorId": str(tombstone.requestor_id),
             "sentBefore": str(tombstone.sent_before),
+            "namespace": tombstone.namespace,
         }
         async with self._background:
             try:
