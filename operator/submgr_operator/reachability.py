@@ -26,6 +26,8 @@ class _Outcome(Enum):
     ACCEPTED = auto()
     REFUSED = auto()
     """This costs E2 Termination nothing."""
+    UNRESOLVED = auto()
+    """The name look-up failed or was slow, which says nothing about the watcher."""
     SILENT = auto()
 
 
@@ -46,7 +48,7 @@ class Reachability:
             xapp = next((one.spec["xapp"] for one in subscriptions if not one.trimmed), None)
             if xapp and hosts.listed(address := hosts.join(xapp["host"], xapp["rmrPort"]), self._allowed()):
                 by_address.setdefault(address, []).append(subscriptions)
-        outcomes = await asyncio.gather(*map(self._probe, by_address))
+        outcomes = await asyncio.gather(*map(self._probe_in_turn, by_address))
         earlier, self._silences, gone = self._silences, {}, []
         for address, outcome in zip(by_address, outcomes, strict=True):
             if outcome is _Outcome.ACCEPTED or address in earlier:
@@ -54,13 +56,23 @@ class Reachability:
                 gone += by_address[address] if self._silences[address] >= _SILENCES_UNTIL_GONE else []
         return gone
 
+    async def _probe_in_turn(self, address: str) -> _Outcome:
+        async with self._turn:
+            return await self._probe(address)
+
     async def _probe(self, address: str) -> _Outcome:
+        loop = asyncio.get_running_loop()
         try:
-            async with self._turn, asyncio.timeout(_CONNECT_SECONDS):
-                transport, _ = await asyncio.get_running_loop().create_connection(
-                    asyncio.Protocol, *hosts.split(address)
-                )
-        except (ConnectionError, socket.gaierror, ValueError):
+            host, port = hosts.split(address)
+            async with asyncio.timeout(_CONNECT_SECONDS):
+                found = await loop.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+        except (OSError, ValueError):
+            return _Outcome.UNRESOLVED
+        ip = min(found, key=lambda one: one[0] != socket.AF_INET)[4][0]
+        try:
+            async with asyncio.timeout(_CONNECT_SECONDS):
+                transport, _ = await loop.create_connection(asyncio.Protocol, str(ip), port)
+        except ConnectionError:
             return _Outcome.REFUSED
         except OSError:  # a timeout, or no route to the host
             return _Outcome.SILENT
