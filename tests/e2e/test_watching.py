@@ -1,5 +1,6 @@
 """kopf, the informers and the credentials, against the real API server."""
 
+import json
 import sys
 from contextlib import closing
 
@@ -13,6 +14,7 @@ from submgr_operator.kube.api import Api, ApiError, Kind
 from submgr_operator.kube.events import Events
 from submgr_operator.kube.faults import Faults
 from submgr_operator.kube.informer import Informer
+from submgr_operator.resources import near_rt_ric
 from submgr_operator.resources.e2_subscription import KIND
 from tests.e2e.api_proxy import ApiProxy
 from tests.e2e.watching import watching
@@ -80,6 +82,22 @@ async def test_an_object_that_cannot_be_parsed_says_so_itself(admin, namespace):
     assert (stalled["type"], stalled["reason"]) == ("Stalled", "CannotProcess")
     assert "ZeroDivisionError" in stalled["message"]
     assert (informer.items, list(informer.reconciling)) == ({(namespace, "good"): 1}, [(namespace, "good")])
+
+
+async def test_a_status_that_is_too_deep_to_send_back_does_not_keep_a_fault_from_showing(admin, cluster, namespace):
+    kind, deep = near_rt_ric.KIND, json.loads('{"a":' * 400 + "1" + "}" * 400)
+    await admin.create(kind, kind.new(namespace, "deep") | {"spec": {"baseUrl": "http://127.0.0.1:1"}})
+    status = {"status": {"observedGeneration": 1, "policyTypes": [{"id": "deep", "schema": deep}]}}
+    assert cluster.request("PATCH", kind.path(namespace, "deep", "status"), status)[0] == 200
+    informer = Informer(admin, kind, lambda obj: obj["absent"], namespace)
+    await informer.relist()
+
+    async def shown():
+        return (await admin.get(kind.path(namespace, "deep")))["status"].get("conditions")
+
+    with closing(Faults(admin, [informer], Events(admin))):
+        _, stalled = await until(shown)
+    assert (stalled["type"], stalled["reason"]) == ("Stalled", "CannotProcess")
 
 
 async def test_a_failed_exec_plugin_leaves_the_token_in_use(cluster, admin, namespace, tmp_path, monkeypatch):

@@ -1,11 +1,14 @@
 """Showing on an object that the operator failed on it: an Event, and the condition Stalled if its kind has any."""
 
 import asyncio
+import contextlib
 from collections.abc import Sequence
 from typing import Any
 
+import orjson
+
 from submgr_core.work import WorkQueue
-from submgr_operator.kube.api import Api, ApiError, Key
+from submgr_operator.kube.api import Api, ApiError, Json, Key
 from submgr_operator.kube.conditions import Health, Verdict, conditions
 from submgr_operator.kube.events import Events
 from submgr_operator.kube.informer import Informer
@@ -52,6 +55,16 @@ class Faults:
             if "observedGeneration" not in status or stalled == shown:
                 return
             await self._api.put_status(
-                informer.kind, key, metadata["resourceVersion"], status | {"conditions": stalled}
+                informer.kind, key, metadata["resourceVersion"], _sendable(status) | {"conditions": stalled}
             )
         await asyncio.sleep(_PAUSE)
+
+
+def _sendable(status: Json) -> Json:
+    """The status without its fields that are nested too deep to be sent. The operator cannot have written those."""
+    kept = {}
+    for name, value in status.items():
+        with contextlib.suppress(orjson.JSONEncodeError):
+            orjson.dumps({"status": {name: value}})
+            kept[name] = value
+    return kept
