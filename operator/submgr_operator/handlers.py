@@ -30,16 +30,14 @@ async def stop(memo: Any, **_: Any) -> None:
 
 @kopf.on.event(GROUP, "v1", "e2subscriptions", registry=registry)
 async def on_subscription(event: kopf.RawEvent, memo: Any, **_: Any) -> None:
-    memo.subscriptions.on_event(event)
-    # kopf leaves the object in a reference cycle, so a large spec would stay until the next garbage collection.
-    event["object"].pop("spec", None)
+    runtime.hand_over(event, memo.subscriptions)
 
 
 @kopf.on.event(GROUP, "v1", "e2subscriptionsets", registry=registry)
 async def on_set(event: kopf.RawEvent, memo: Any, **_: Any) -> None:
-    memo.sets.on_event(event)
+    runtime.hand_over(event, memo.sets)
 
 
 @kopf.on.event(GROUP, "v1", "e2nodes", registry=registry)
 async def on_node(event: kopf.RawEvent, memo: Any, **_: Any) -> None:
-    memo.nodes.on_event(event)
+    runtime.hand_over(event, memo.nodes)

@@ -167,17 +167,33 @@ async def test_a_claim_that_the_api_server_refuses_is_stalled_with_the_cure(worl
         await world.ready("full")
 
 
-async def test_large_resources_over_their_quota_are_not_kept_in_memory(world, opaque_node, xapp):
-    def resident_mib():
-        return int(Path(f"/proc/{world.operator.pid}/statm").read_text().split()[1]) * mmap.PAGESIZE / 2**20
+def resident_mib(world):
+    return int(Path(f"/proc/{world.operator.pid}/statm").read_text().split()[1]) * mmap.PAGESIZE / 2**20
 
+
+async def test_large_sets_over_their_quota_are_not_kept_in_memory(world, xapp):
+    plural, items = "e2subscriptionsets", [item(id, definition="ab" * 125 * KIB) for id in range(4)]
+    template = {"spec": {"ranFunctionId": 2, "xapp": xapp.spec, "items": items}}
+    body = {"apiVersion": "submgr.ricplt/v1", "kind": "E2SubscriptionSet"}
+    body["spec"], sizes = {"nodeSelector": {"matchLabels": {"no": "node"}}, "template": template}, []
+    async with configured(world, maxSetBytesPerNamespace=100_000):
+        for name in (f"large-{number}" for number in range(15)):
+            await world.request("POST", world.path("", plural)[:-1], body | {"metadata": {"name": name}})
+            await world.reason(name, "QuotaExceeded", plural=plural)
+            sizes.append(resident_mib(world))
+        # The first few make the allocator grow. The other ten have 10 MB of spec, and two events each.
+        assert sizes[-1] - sizes[4] < 8
+        await world.request("DELETE", world.path("", plural)[:-1])
+
+
+async def test_large_resources_over_their_quota_are_not_kept_in_memory(world, opaque_node, xapp):
     node, items = opaque_node, [item(id, definition="ab" * 125 * KIB) for id in range(4)]
     async with bystanders(world, node, xapp), configured(world, maxBytesPerNamespace=1_000_000):
         sizes = []
         for number in range(25):
             await create(world, f"large-{number}", node, xapp, *items)
             await world.reason(f"large-{number}", "QuotaExceeded")
-            sizes.append(resident_mib())
+            sizes.append(resident_mib(world))
         # The first few make the allocator grow. The other twenty have 20 MB of spec.
         assert sizes[-1] - sizes[4] < 10 and len(node.received) == 2
         await world.delete(*(f"large-{number}" for number in range(25)))

@@ -30,14 +30,14 @@ async def stop(memo: Any, **_: Any) -> None:
 
 @kopf.on.event(GROUP, "v1", "nearrtrics", registry=registry)
 async def on_ric(event: kopf.RawEvent, memo: Any, **_: Any) -> None:
-    memo.rics.on_event(event)
+    runtime.hand_over(event, memo.rics)
 
 
 @kopf.on.event(GROUP, "v1", "a1policies", registry=registry)
 async def on_policy(event: kopf.RawEvent, memo: Any, **_: Any) -> None:
-    memo.policies.on_event(event)
+    runtime.hand_over(event, memo.policies)
 
 
 @kopf.on.event(GROUP, "v1", "a1services", registry=registry)
 async def on_service(event: kopf.RawEvent, memo: Any, **_: Any) -> None:
-    memo.services.on_event(event)
+    runtime.hand_over(event, memo.services)

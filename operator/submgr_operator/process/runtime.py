@@ -9,6 +9,7 @@ from typing import Any
 import kopf
 
 from submgr_operator.kube.api import GROUP, Api, ApiError
+from submgr_operator.kube.informer import Informer
 from submgr_operator.kube.relay import Relay, report_missing_crd
 from submgr_operator.process.replica import Replica, on_termination
 
@@ -35,6 +36,16 @@ def configure(settings: kopf.OperatorSettings) -> None:
     settings.networking.request_timeout = None  # the relay has deadlines of its own
     settings.watching.inactivity_timeout = math.inf
     settings.process.ultimate_exiting_timeout = None
+
+
+def hand_over(event: kopf.RawEvent, informer: Informer[Any]) -> None:
+    """Give an event to its kind's cache. kopf leaves the object in a reference cycle, so the parts that can be large
+    are taken out of it, or they would stay until the next garbage collection."""
+    informer.on_event(event)
+    obj = event["object"]
+    obj.pop("spec", None)
+    obj.pop("status", None)
+    obj["metadata"].pop("annotations", None)
 
 
 class Runtime:
