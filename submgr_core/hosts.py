@@ -34,12 +34,15 @@ def split(endpoint: str) -> tuple[str, int]:
 
 
 def listed(endpoint: str, allowed: Iterable[str]) -> bool:
-    """Is the endpoint's host on a list of names, patterns (`*.ricwatch`), addresses and networks?
+    """Is the endpoint's host on a list of names, patterns (`*.ricwatch`), addresses and networks? A name or
+    pattern may end in a port or a pattern of ports (`collector:457[1-4]`).
     E2 Termination resolves the names in routes, not we, so a name never matches a network, nor an address a pattern."""
-    host = endpoint.rpartition(":")[0].lower().rstrip(".")
+    host, _, port = endpoint.lower().rpartition(":")
+    host = host.rstrip(".")
     if address := _network(host):
         return any(network.overlaps(address) for network in map(_network, allowed) if network)
-    return any(fnmatchcase(host, entry.lower().rstrip(".")) for entry in allowed)
+    entries = (entry.lower().partition(":") for entry in allowed)
+    return any(fnmatchcase(host, name.rstrip(".")) and fnmatchcase(port, ports or "*") for name, _, ports in entries)
 
 
 def may_be_same(endpoint: str, other: str) -> bool:

@@ -14,6 +14,7 @@ from submgr_core.subscriptions.engine import Engine, Record
 from submgr_core.subscriptions.ids import Ids
 from submgr_core.subscriptions.links import Links
 from submgr_core.subscriptions.model import Content, Failure, MemberSpec, OnNode, Reason, Running, Tuning
+from submgr_operator.settings import Controls
 from submgr_operator.subscriptions import id_note
 from tests.simulation.clock import VirtualLoop
 from tests.simulation.routes import WATCHER, Routes
@@ -255,6 +256,9 @@ def test_ids_are_skipped_for_each_leader_that_left_no_note(text, term, expected)
         ("localhost:1", ["127.0.0.0/8"], False),
         ("[::1]:1", ["::1"], True),
         ("x:1", [], False),
+        ("submgr-collector.ricwatch:4560", Controls().unregistered_hosts, True),
+        ("submgr-collector.ricwatch.:4574", Controls().unregistered_hosts, True),
+        ("submgr-collector.ricwatch:4561", Controls().unregistered_hosts, False),
     ],
 )
 def test_the_allow_list_matches_names_with_names_and_addresses_with_networks(endpoint, allowed, expected):
