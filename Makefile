@@ -12,6 +12,8 @@ demo: .venv/.run ## Two xApps share a subscription; ARGS=--keep leaves it up, AR
 	@$(BIN)/submgr demo $(ARGS)
 
 test: .venv/.dev ## Unit and end-to-end tests
+	@# The stories start hundreds of processes, and with PYTHONDONTWRITEBYTECODE each would compile the source anew.
+	@$(BIN)/python -m compileall -q submgr_core operator submgr_lab
 	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 lint: .venv/.dev ## ruff, mypy and the import contracts

@@ -6,13 +6,15 @@ import http.client
 import json
 import os
 import re
+import select
 import shutil
 import ssl
 import subprocess
 import tempfile
 import time
+from collections import deque
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -61,25 +63,38 @@ class Cluster:
 
     def _reach(self, server: str, tls: ssl.SSLContext, credentials: Callable[[], dict[str, str]] = dict) -> None:
         self.server, self.tls, self._credentials = server, tls, credentials
+        self._idle: deque[http.client.HTTPConnection] = deque(maxlen=8)
+
+    def _connection(self) -> http.client.HTTPConnection:
+        """An idle one that the server has not closed, or a new one. A TLS handshake costs more than most requests."""
+        with suppress(IndexError):
+            while connection := self._idle.pop():
+                closed = select.poll()
+                closed.register(connection.sock, select.POLLIN)
+                if not closed.poll(0):
+                    return connection
+                connection.close()
+        url = urlsplit(self.server)
+        if url.scheme == "https":
+            return http.client.HTTPSConnection(url.netloc, timeout=70, context=self.tls)
+        return http.client.HTTPConnection(url.netloc, timeout=70)
 
     def request(self, method: str, path: str, body: object = None, content_type: str | None = None) -> tuple[int, Any]:
         """The status and the parsed JSON, or text. The content type defaults to JSON; for PATCH, a merge patch."""
-        url = urlsplit(self.server)
-        connection = (
-            http.client.HTTPSConnection(url.netloc, timeout=70, context=self.tls)
-            if url.scheme == "https"
-            else http.client.HTTPConnection(url.netloc, timeout=70)
-        )
         default = "application/merge-patch+json" if method == "PATCH" else "application/json"
         headers = {"Content-Type": content_type or default, "User-Agent": "submgr-lab", **self._credentials()}
         if not (body is None or isinstance(body, bytes)):
             body = (body if isinstance(body, str) else json.dumps(body)).encode()
+        connection = self._connection()
         try:
-            connection.request(method, url.path.rstrip("/") + path, body, headers)
+            connection.request(method, urlsplit(self.server).path.rstrip("/") + path, body, headers)
             response = connection.getresponse()
             text = response.read().decode(errors="replace")
-        finally:
+        except BaseException:
             connection.close()
+            raise
+        if connection.sock:
+            self._idle.append(connection)
         is_json = text and "json" in response.getheader("Content-Type", "")
         return response.status, json.loads(text) if is_json else text
 

@@ -50,7 +50,7 @@ def dry_run(cluster, changes):
 )
 def test_a_bad_resource_is_refused_with_the_field_or_the_rule(cluster, changes, said):
     status, answer = dry_run(cluster, changes)
-    assert status == 422 and said in answer["message"]
+    assert status == 422 and said in answer["message"].replace("map[string]interface {}", "")  # as 1.28 words it
 
 
 @pytest.mark.parametrize(

@@ -147,3 +147,8 @@ def simulate(seed):
         finally:
             loop.close()
     return world
+
+
+def caught(kind):
+    """Whether some seed has a finding of this kind."""
+    return any(found.startswith(kind) for seed in range(400) for found in simulate(seed).verdict)

@@ -10,11 +10,7 @@ from submgr_operator.facade.submissions import xapp_spec
 from submgr_operator.subscriptions import recovery
 from submgr_operator.subscriptions.allocation import Allocation
 from tests.simulation.users import XAPPS, Users
-from tests.simulation.world import FAULTS, World, settings, simulate
-
-
-def caught(*kinds):
-    return any(found.startswith(kinds) for seed in range(400) for found in simulate(seed).verdict)
+from tests.simulation.world import FAULTS, World, caught, settings, simulate
 
 
 @pytest.mark.parametrize("first", range(0, 300, 100))

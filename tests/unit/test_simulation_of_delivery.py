@@ -7,12 +7,8 @@ from submgr_core.subscriptions import planner, route_diff
 from submgr_core.subscriptions.engine import Engine
 from submgr_core.subscriptions.route_diff import EntriesCall, Verb
 from tests.simulation.ran import Make
-from tests.simulation.world import simulate
+from tests.simulation.world import caught
 from tests.unit.test_node_habits import story
-
-
-def caught(*kinds):
-    return any(found.startswith(kinds) for seed in range(400) for found in simulate(seed).verdict)
 
 
 def test_adding_an_entry_beside_a_group_route_cuts_a_member_off(monkeypatch):
