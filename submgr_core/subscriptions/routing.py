@@ -168,6 +168,9 @@ class Routing:
         routes, held, listed = sub.routes, sub.routes.held, _listed(targets)
         nothing_hidden = held.certainty is Certainty.EXACT and held.entries <= listed.entries
         certainty = Certainty.EXACT if nothing_hidden else Certainty.LISTED
+        if held.certainty is Certainty.IN_DOUBT and not listed.entries:
+            # A call is needed anyway. Adding an entry beside a hidden one would cut it off once that xApp registers.
+            certainty = Certainty.IN_DOUBT
         self._know(sub, replace(listed, certainty=certainty, refused=held.refused - listed.entries))
         routes.surveyed, routes.retry_at = True, 0.0
         self._review(sub, ())

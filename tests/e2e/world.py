@@ -166,7 +166,10 @@ class World:
 
     async def writes(self, plural="e2subscriptions"):
         """Write requests by the API server's own count, except the story's applies and deletes."""
-        return await asyncio.to_thread(self.cluster.writes, plural, verbs="POST|PUT|PATCH")
+        counts = []
+        while len(counts) < 2 or counts[-1] != counts[-2]:  # It counts a write only after others can see its effect.
+            counts.append(await asyncio.to_thread(self.cluster.writes, plural, verbs="POST|PUT|PATCH"))
+        return counts[-1]
 
     async def nothing_left(self):
         rtmgr = self.ric.rtmgr
