@@ -37,12 +37,12 @@ _PROGRAMS = {
 
 
 def has_mirror() -> bool:
-    """Whether Go takes its modules from somewhere else than the public proxy."""
+    """Whether someone has told Go where to take its modules from."""
     proxy = os.environ.get("GOPROXY", "")
     if not proxy and (tool := shutil.which("go")):
-        env = os.environ | {"GOTOOLCHAIN": "local"}
-        proxy = subprocess.run([tool, "env", "GOPROXY"], env=env, capture_output=True, text=True).stdout
-    return re.split("[,|]", proxy.strip())[0].rstrip("/") not in ("", "direct")
+        command, env = [tool, "env", "-changed", "GOPROXY"], os.environ | {"GOTOOLCHAIN": "local"}
+        proxy = subprocess.run(command, env=env, capture_output=True, text=True).stdout.partition("=")[2]
+    return proxy.strip("'\n ") not in ("", "direct")
 
 
 def build(names: Sequence[str], kubernetes: str, directory: Path) -> None:
