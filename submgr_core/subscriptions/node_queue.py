@@ -138,7 +138,13 @@ class NodeQueue:
         if isinstance(answer, DeleteFailure) and has_no_ids(answer) and sent:
             # It could also be the late answer to an earlier delete. So it ends a wait only once there have been
             # answers for the sends of all other deletes.
-            sent.pop(0).exchange.presumed = answer
+            oldest = sent.pop(0).exchange
+            waiting = (one.request for one in self.open.values() if not one.ended.is_set())
+            if sum(isinstance(request, DeleteRequest) for request in waiting) > 1:
+                # No one can tell which delete is meant, so from now on this node gets one procedure at a time.
+                self._width = lambda: 1
+                return True
+            oldest.presumed = answer
             for exchange in self.open.values():
                 if exchange.presumed and all(one.exchange is exchange for one in sent):
                     exchange.end(exchange.presumed)

@@ -48,6 +48,8 @@ class Held:
 
     entries: Endpoints = NOBODY
     certainty: Certainty = Certainty.EXACT
+    hidden: Endpoints = NOBODY
+    """It may also have entries for these: its table has stopped showing them, or it has had them from our list."""
     lines: frozenset[str] = frozenset()
     doubtful_lines: frozenset[str] = frozenset()
     """A call to add or remove one of these had no clear answer."""
@@ -104,8 +106,9 @@ def next_call(wanted: Wanted, held: Held, traits: Traits) -> Call | None:
         return LineCall(Verb.ADD, line)
     if call := _entries_call(wanted, held):
         return call
-    stale = held.possible_lines - {line}
-    return LineCall(Verb.REMOVE, min(stale)) if stale else None
+    # Any line that is left may be the one in force, so those that name the most wanted xApps go last.
+    stale = sorted(held.possible_lines - {line}, key=lambda one: (len(named_by(one) & wanted.everyone), one))
+    return LineCall(Verb.REMOVE, stale[0]) if stale else None
 
 
 def wanted_line(wanted: Wanted, held: Held, traits: Traits) -> str:
@@ -145,7 +148,8 @@ def after_success(held: Held, call: Call) -> Held:
     if isinstance(call, LineCall):
         lines = held.lines | {call.line} if call.verb is Verb.ADD else held.lines - {call.line}
         return replace(held, lines=lines, doubtful_lines=held.doubtful_lines - {call.line})
-    held = replace(held, refused=held.refused - call.entries, suspects=held.suspects[1:])
+    hidden = held.hidden - call.entries if call.verb in (Verb.ADD, Verb.REMOVE) else NOBODY
+    held = replace(held, hidden=hidden, refused=held.refused - call.entries, suspects=held.suspects[1:])
     if call.verb is Verb.TRY:
         return replace(held, entries=held.entries | call.entries, certainty=Certainty.IN_DOUBT)
     return replace(held, entries=call.entries, certainty=held.certainty if call.verb is Verb.ADD else Certainty.EXACT)
@@ -182,7 +186,7 @@ def is_line(target: str) -> bool:
 
 def _entries_call(wanted: Wanted, held: Held) -> Call | None:
     target = frozenset(held.suspects[:1]) or wanted.entries - held.refused
-    if len(target) == 1 and not (held.entries or held.possible_lines or held.certainty is Certainty.IN_DOUBT):
+    if len(target) == 1 and not (held.entries or held.possible_lines or _must_replace(held, target)):
         return EntriesCall(Verb.ADD, target)
     if held.suspects:
         return EntriesCall(Verb.TRY, target)
@@ -193,5 +197,8 @@ def _entries_call(wanted: Wanted, held: Held) -> Call | None:
 
 
 def _must_replace(held: Held, target: Endpoints) -> bool:
-    """Only replacing all entries removes hidden ones. That pushes the whole table, so it waits for the last xApp."""
-    return held.certainty is Certainty.IN_DOUBT or (held.certainty is Certainty.LISTED and not target)
+    """Only replacing all entries removes hidden ones. That pushes the whole table, so unless one is suspected it waits
+    for the last xApp."""
+    if held.certainty is Certainty.IN_DOUBT or not held.hidden <= target:
+        return True
+    return held.certainty is Certainty.LISTED and not target

@@ -106,7 +106,11 @@ class Routing:
     def entries(self, sub: Subscription) -> Endpoints:
         """The entries that a restarted rtmgr should make. It would make one even for an xApp that it does not know."""
         staying = frozenset(one.endpoint for one in sub.routes.needs if not (one.lingering or one.by_line_alone))
-        return staying - sub.routes.held.refused
+        held = sub.routes.held
+        listed = staying - held.refused
+        if not listed <= held.entries:
+            sub.routes.held = replace(held, hidden=held.hidden | (listed - held.entries))
+        return listed
 
     def failure(self, member: Member) -> Failure | None:
         """Why the member has no route, if more is known than that it is waiting."""
@@ -171,7 +175,8 @@ class Routing:
         if held.certainty is Certainty.IN_DOUBT and not listed.entries:
             # A call is needed anyway. Adding an entry beside a hidden one would cut it off once that xApp registers.
             certainty = Certainty.IN_DOUBT
-        self._know(sub, replace(listed, certainty=certainty, refused=held.refused - listed.entries))
+        hidden = (held.hidden | held.entries | listed.reached) - listed.entries - routes.wanted.unregistered
+        self._know(sub, replace(listed, certainty=certainty, hidden=hidden, refused=held.refused - listed.entries))
         routes.surveyed, routes.retry_at = True, 0.0
         self._review(sub, ())
 
@@ -211,7 +216,7 @@ class Routing:
         try:
             await self._send(sub.id, before, call)
         except Unreachable:
-            routes.held = before
+            routes.held = replace(before, hidden=routes.held.hidden)
             raise
         except Unsupported as error:
             problems.report("rtmgr", f"{error}: only one xApp of a merged subscription gets its indications")

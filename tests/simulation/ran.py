@@ -68,6 +68,10 @@ class SimulatedNode:
             if outlived := {key for key in tombstones if any(tombstones[key] is obj for obj in earlier)}:
                 self.world.wrong(f"outlived its connection: {outlived}")
             self.repeat_setup()  # What ran at the kill was in doubt on the new connection, and left tombstones there.
+            await asyncio.sleep(30)
+            # A request that was sent before the operator heard of that setup runs on the new connection.
+            if any(obj["data"]["node"] == self.name for obj in tombstones.values()):
+                self.repeat_setup()
 
     def drop(self):
         """Disconnect, and come back later."""

@@ -96,7 +96,11 @@ class Users:
             if "deletionTimestamp" not in obj["metadata"]:
                 self.world.note("restore", key)
                 del self.records.resources[key]
+                refused = self.world.judge.refused_but_stored
+                was_refused = obj["metadata"]["uid"] in refused
                 self.records.create(obj)
+                if was_refused:
+                    refused.add(self.records.resources[key]["metadata"]["uid"])
 
     def post(self, spec=None, rest_id=""):
         spec = spec or self._spec()

@@ -117,16 +117,29 @@ async def test_the_late_answer_to_a_resent_delete_is_not_taken_for_that_of_the_n
     assert following.answer == NO_IDS
 
 
-async def test_of_several_open_deletes_none_is_answered_without_ids_until_all_are(queue):
+async def test_of_several_open_deletes_none_is_answered_without_ids_and_the_node_then_gets_one_at_a_time():
+    queue = NodeQueue(lambda: 4)
     exchanges = [send(queue, delete(instance_id)) for instance_id in (1, 2)]
     queue.take(NO_IDS)
     assert [one.answer for one in exchanges] == [None, None]
     queue.take(NO_IDS)
-    assert [one.answer for one in exchanges] == [NO_IDS, NO_IDS]
+    assert [one.answer for one in exchanges] == [None, None]
+
+    async def work():
+        async with queue.turn(clean_up=True):
+            pass
+
+    async with queue.turn(clean_up=True):
+        second = asyncio.create_task(work())
+        await asyncio.sleep(0)
+        await asyncio.sleep(0)
+        assert not second.done()
+    await second
 
 
 async def test_lost_sends_do_not_keep_a_delete_from_its_answer(queue):
     send(queue, delete(1), timeout=0)
+    del queue.open[1]
     exchange = send(queue, delete(2), times=2)
     queue.take(NO_IDS)
     assert exchange.answer == NO_IDS

@@ -85,10 +85,12 @@ class Found(NamedTuple):
         if self.item is not None:
             slot, usage = allocation.slots.pop(self.item), allocation.usage._replace(items=allocation.usage.items + 1)
             if evidence < Evidence.CLAIMED or not allocation.quotas.refusal(allocation.usage, usage):
-                # If the id has another meaning by now, the item is left without a slot and claims a new id.
+                # If the id has another meaning by now, the item is left without one and claims a new one.
                 if member := allocation.engine.restore(record, allocation.changed):
                     allocation.slots[self.item] = replace(slot, member=member, no_id=None)
                     allocation.charge(usage)
+                else:
+                    allocation.slots[self.item] = replace(slot, entry=replace(slot.entry, id=0), no_id=None)
                 return
             evidence, record = Evidence.CLAIMED_LEAVING, replace(record, spec=None)
         if evidence is Evidence.CLAIMED_LEAVING:
@@ -117,9 +119,13 @@ def read(
     kept = set()
     in_status_under = {seen.instance_id: seen.requestor_id for seen in reported.values()}
 
+    since = {entry.id: entry.since for entry in claim.entries}
+    # Status may still show an earlier use of an id that the resource has given up and claimed again.
+    outdated = {seen.instance_id for seen in reported.values() if seen.revision < since.get(seen.instance_id or 0, 0)}
+
     def requestor_id(instance_id: int) -> int:
-        own = instance_id in claim.own_requestor_ids
-        return in_status_under.get(instance_id, unique_requestor_id(instance_id) if own else REQUESTOR_ID)
+        claimed = unique_requestor_id(instance_id) if instance_id in claim.own_requestor_ids else REQUESTOR_ID
+        return claimed if instance_id in outdated else in_status_under.get(instance_id, claimed)
 
     for entry in claim.entries if wanted else ():
         seen, item = reported.get(entry.item, _UNREPORTED), items.get(entry.item)
