@@ -100,7 +100,8 @@ class Cluster:
 
     def writes(self, *plurals: str, verbs: str = "POST|PUT|PATCH|APPLY|DELETE") -> int:
         """How many write requests these resources have had, by the API server's own count."""
-        pattern = rf'^apiserver_request_total{{.*resource="(?:{"|".join(plurals)})".*verb="(?:{verbs})".* (\S+)$'
+        labels = f'dry_run="".*resource="(?:{"|".join(plurals)})".*verb="(?:{verbs})"'
+        pattern = rf"^apiserver_request_total{{.*{labels}.* (\S+)$"
         return round(sum(map(float, re.findall(pattern, self.request("GET", "/metrics")[1], re.MULTILINE))))
 
     def kubectl(
