@@ -95,15 +95,15 @@ class Bare:
 
     async def all_show(self, count: int, reason: str) -> None:
         """Wait until so many resources have shown this reason."""
-        names: set[str] = set()
-        async with asyncio.timeout(300):
-            while len(names) < count:  # The API server ends a watch that falls behind. A new one begins with a list.
-                async with self.http.get(f"{self._path}?watch=1&timeoutSeconds=10") as response:
-                    async for line in response.content:
-                        if f'"reason":"{reason}"'.encode() in line:
-                            names.add(orjson.loads(line)["object"]["metadata"]["name"])
-                        if len(names) == count:
-                            break
+        text, listed = f'"reason":"{reason}"'.encode(), await self._call("GET", self._path)
+        names = {one["metadata"]["name"] for one in listed["items"] if text in orjson.dumps(one)}
+        query = f"watch=1&resourceVersion={listed['metadata']['resourceVersion']}"
+        async with asyncio.timeout(300), self.http.get(f"{self._path}?{query}") as response:
+            while len(names) < count:
+                if not (line := await response.content.readline()):
+                    raise LabError(f"the watch ended when {len(names)} of {count} resources showed {reason}")
+                if text in line:
+                    names.add(orjson.loads(line)["object"]["metadata"]["name"])
 
     async def remaining(self) -> bool:
         return bool((await self._call("GET", f"{self._path}?limit=1"))["items"])

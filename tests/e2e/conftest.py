@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import signal
 
 import pytest
 
@@ -10,6 +11,9 @@ from tests.e2e.world import OPAQUE, World
 
 # Some stories need the controller manager, which is not published, and all should meet the same Kubernetes.
 os.environ.setdefault("SUBMGR_LAB_DOWNLOAD", "off")
+# A shell's background job ignores Ctrl-C, and the processes to which stories send it would inherit that.
+if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 _numbers = itertools.count(1)
 
 
