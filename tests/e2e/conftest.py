@@ -6,6 +6,7 @@ import signal
 
 import pytest
 
+from submgr_lab.binaries import SERVERS, programs
 from submgr_lab.cluster import ControlPlane
 from tests.e2e.world import OPAQUE, World
 
@@ -20,6 +21,12 @@ _numbers = itertools.count(1)
 def new_namespace(cluster, prefix):
     cluster.ensure_namespace(name := f"{prefix}-{next(_numbers)}")
     return name
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _programs():
+    """On a new machine, all are built before the first story, since a build would starve those that run beside it."""
+    programs([*SERVERS, "kubectl"])
 
 
 @pytest.fixture(scope="session")
