@@ -5,6 +5,7 @@ import contextlib
 from collections import deque
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import NamedTuple
 
 from submgr_core.e2ap import (
@@ -71,6 +72,14 @@ class _SentDelete(NamedTuple):
     """An answer that has not come by this time is taken to be lost."""
 
 
+class _Width(Enum):
+    """How many procedures a node may have under way."""
+
+    CONFIGURED = auto()
+    ONE = auto()
+    """It has sent a failure without ids while several deletes were open, and no one could tell which was meant."""
+
+
 def has_no_ids(answer: Answer) -> bool:
     """srsRAN refuses the delete of an id that it lacks with a failure in which every id is 0."""
     ids = (answer.requestor_id, answer.instance_id, answer.ran_function_id)
@@ -87,7 +96,8 @@ class NodeQueue:
         self.retry_deletes_at = 0.0
         """No delete that went unanswered is tried again before this time."""
         self._ignoring_deletes_since: float | None = None
-        self._width = width
+        self._configured_width = width
+        self._width = _Width.CONFIGURED
         self._turns_taken = 0
         self._wanted: deque[asyncio.Future[None]] = deque()
         self._clean_up: deque[asyncio.Future[None]] = deque()
@@ -113,7 +123,8 @@ class NodeQueue:
             self._grant_turns()
 
     def _grant_turns(self) -> None:
-        while (waiting := self._wanted or self._clean_up) and self._turns_taken < self._width():
+        width = 1 if self._width is _Width.ONE else self._configured_width()
+        while (waiting := self._wanted or self._clean_up) and self._turns_taken < width:
             if not (granted := waiting.popleft()).cancelled():
                 self._turns_taken += 1
                 granted.set_result(None)
@@ -141,8 +152,7 @@ class NodeQueue:
             oldest = sent.pop(0).exchange
             waiting = (one.request for one in self.open.values() if not one.ended.is_set())
             if sum(isinstance(request, DeleteRequest) for request in waiting) > 1:
-                # No one can tell which delete is meant, so from now on this node gets one procedure at a time.
-                self._width = lambda: 1
+                self._width = _Width.ONE
                 return True
             oldest.presumed = answer
             for exchange in self.open.values():
