@@ -1,10 +1,11 @@
-"""A keyed work queue: each key is worked on by one task at a time, and costs nothing at rest."""
+"""Running and repeating work on the event loop."""
 
 import asyncio
+import contextlib
 import logging
 import random
-from collections.abc import Awaitable, Callable, Hashable
-from typing import Generic, TypeVar
+from collections.abc import Awaitable, Callable, Coroutine, Hashable
+from typing import Any, Generic, TypeVar
 
 K = TypeVar("K", bound=Hashable)
 log = logging.getLogger(__name__)
@@ -24,9 +25,24 @@ def now() -> float:
     return asyncio.get_running_loop().time()
 
 
+async def first_of(*jobs: Coroutine[Any, Any, object]) -> None:
+    """Run the jobs until one ends, then cancel the rest and wait for them. An error in any of them is raised."""
+    tasks = [asyncio.create_task(job) for job in jobs]
+    try:
+        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
+    for task in tasks:
+        with contextlib.suppress(asyncio.CancelledError):
+            task.result()
+
+
 class WorkQueue(Generic[K]):
-    """Runs `step(key)` after each `poke(key)`. A step returns the seconds after which to run again, or None.
-    `on_error` hears of each error that a step did not expect."""
+    """Runs `step(key)` after each `poke(key)`, in one task at a time for each key. A key at rest costs nothing.
+    A step returns the seconds after which to run again, or None. `on_error` hears of each error that a step did
+    not expect."""
 
     def __init__(
         self,

@@ -8,7 +8,7 @@ from contextlib import AsyncExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from submgr_core import e2_termination, problems
+from submgr_core import e2_termination, e2sm, problems
 from submgr_core.e2_termination import E2Termination
 from submgr_core.e2ap import Codec, DeleteRequest
 from submgr_core.http_client import HttpClient
@@ -18,6 +18,7 @@ from submgr_core.rmr import Frame, RmrConfig, RmrEndpoint, RmrError
 from submgr_core.rtmgr import INDICATION, HttpRtmgr
 from submgr_core.subscriptions.engine import Engine
 from submgr_core.subscriptions.links import Links
+from submgr_core.work import first_of
 from submgr_operator import handlers
 from submgr_operator.facade import access
 from submgr_operator.facade.legacy import LegacyApi
@@ -36,7 +37,7 @@ from submgr_operator.process import logs
 from submgr_operator.process.callbacks import Callbacks
 from submgr_operator.process.config_file import ConfigError, ConfigFile
 from submgr_operator.process.listener import listening
-from submgr_operator.process.replica import Replica, first_of
+from submgr_operator.process.replica import Replica
 from submgr_operator.process.runtime import Runtime
 from submgr_operator.process.web import Probes
 from submgr_operator.reachability import Reachability
@@ -74,6 +75,7 @@ async def serve(options: Options, environ: Mapping[str, str]) -> None:
     rmr = replace(rmr, bind=options.bind or rmr.bind, table_source=source, sends=e2_termination.SENDS | {INDICATION})
     async with Api() as api:
         await Service(api, config, rmr, sdl, options).run()
+    gc.freeze()  # Collecting at exit would only take CPU from a successor on the same machine.
 
 
 class Service:
@@ -96,6 +98,7 @@ class Service:
         self._sets = Informer(api, e2_subscription_set.KIND, StoredSet.parse)
         address = f"{options.bind}:{options.ops_port}"
         self._replica = Replica(api, "submgr", self._namespace, address, [self._subscriptions, self._nodes, self._sets])
+        self._replica.on_standby = e2sm.compile_models  # Otherwise this would delay a hand-over by half a second.
         self._events = self._replica.events
         self._store = KubeStore(api, self._subscriptions, self._events, self._namespace)
         self._rest = RestApi(self._settings)
@@ -206,17 +209,24 @@ class Service:
             await controller.drain()
 
     async def _start(self, controller: Controller) -> None:
+        state = asyncio.create_task(self._wait_for_state())
+        try:
+            while True:
+                try:
+                    await controller.start(await find_vanished(self._subscriptions, self._replica.lease, state))
+                    break
+                except ApiError:
+                    await asyncio.sleep(0.5)
+        finally:
+            state.cancel()
+        gc.freeze()
+
+    async def _wait_for_state(self) -> None:
+        await self._replica.caches_read.wait()
         # With node state at hand, a restart changes no status. But a Redis that hangs must not keep us from serving.
         for _ in range(int(_NODE_STATE_PATIENCE / 0.01)):
             if not self._links.heard:
                 await asyncio.sleep(0.01)
-        while True:
-            try:
-                await controller.start(await find_vanished(self._subscriptions, self._replica.lease))
-                break
-            except ApiError:
-                await asyncio.sleep(0.5)
-        gc.freeze()
 
     def _end_term(self, controller: Controller, legacy: LegacyApi) -> None:
         self._rest.submissions = self._metrics.controller = None

@@ -2,7 +2,7 @@
 and their indications. To add a model, write a package like `kpm` and list it in `functions.MODELS`."""
 
 from submgr_core.e2sm.checks import EXPLAIN_A_REFUSAL, REASONS, best_function, check
-from submgr_core.e2sm.functions import MODELS, NAMES, Function, clean_oid, identify, identify_all
+from submgr_core.e2sm.functions import MODELS, NAMES, Function, clean_oid, compile_models, identify, identify_all
 from submgr_core.e2sm.model import E2smError, Named, Offer, Payload, Reader, Row, ServiceModel, Style
 from submgr_core.e2sm.neutral import describe_definition, describe_trigger, period_ms, propose, reader
 
@@ -23,6 +23,7 @@ __all__ = [
     "best_function",
     "check",
     "clean_oid",
+    "compile_models",
     "describe_definition",
     "describe_trigger",
     "identify",

@@ -1,6 +1,7 @@
 """Which service model a RAN function has, and what it offers. Its definition counts for more than its OID, since
 e2sim gives KPM the OID `OID123`, and NORI lists CCC under KPM's."""
 
+import contextlib
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -58,6 +59,13 @@ class Function:
     @classmethod
     def from_status(cls, entry: Json) -> "Function":
         return _from_status(orjson.dumps({name: value for name, value in entry.items() if name != "revision"}))
+
+
+def compile_models() -> None:
+    """Compile each model's ASN.1 now, and not when it is first used."""
+    for model in MODELS.values():
+        with contextlib.suppress(E2smError):
+            model.offered(b"")
 
 
 def clean_oid(oid: str) -> str:

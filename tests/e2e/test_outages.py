@@ -194,6 +194,7 @@ async def test_liveness_fails_for_a_silent_watch_and_a_dead_part_ends_the_proces
         assert ((await probes.alive(None)).status, (await probes.ready(None)).status) == (200, 503)
 
         async def lead():
+            await replica.caches_read.wait()
             assert (await probes.ready(None)).status == 200
             raise ZeroDivisionError
 

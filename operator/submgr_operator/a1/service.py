@@ -73,6 +73,7 @@ class _Service:
         return app
 
     async def _lead(self) -> None:
+        await self._replica.caches_read.wait()
         term = Term(self._process)
         try:
             await term.start()

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from submgr_core import problems
-from submgr_core.work import backoff
-from submgr_operator.kube.api import WATCH_SILENCE, Api, ApiError, Json, Key, Kind, events_of, key_of
+from submgr_core.work import backoff, first_of
+from submgr_operator.kube.api import WATCH_SILENCE, Api, ApiError, Json, Key, Kind, Response, events_of, key_of
 from submgr_operator.kube.conditions import reconciling_reason
 
 log = logging.getLogger(__name__)
@@ -20,7 +20,9 @@ T = TypeVar("T")
 
 _SILENCE = WATCH_SILENCE
 _REPLAY_SECONDS = 5.0
-_REPLAY_SILENCE = 0.3  # nothing marks the end of a watch's history, but the server sends it all at once
+_REPLAY_QUIET_LOOKS = 6
+"""Nothing marks the end of a watch's history, but the server sends it all at once. So 0.3 s of silence ends a replay.
+That is counted in looks, since time in which our own event loop was busy says nothing about the server."""
 
 
 def _version(obj: Json) -> int:
@@ -140,24 +142,31 @@ class Informer(Generic[T]):
         self._advance()
         self._synced.set()
 
-    async def deleted_since(self, version: int) -> list[T]:
-        """The last state of each object deleted since then. Raises ApiError, with 410 if the server has forgotten."""
+    async def deleted_since(self, version: int, listed: Callable[[], bool]) -> list[T]:
+        """The last state of each object that was deleted between that version and `position`, as it is once `listed`
+        is true. Raises ApiError, with 410 if the server has forgotten."""
         deleted: list[_Parsed[T] | Exception] = []
+        quiet_looks = 0
+
+        async def follow(watch: Response) -> None:
+            nonlocal version, quiet_looks
+            async with contextlib.aclosing(events_of(watch)) as events:
+                async for event in events:
+                    version, quiet_looks = _version(event["object"]), 0
+                    if event["type"] == "DELETED":
+                        deleted.append(self._read(event["object"]))
+            raise ApiError(0, "the API server ended a watch early")
+
+        async def catch_up() -> None:
+            nonlocal quiet_looks
+            while not listed() or (version < self.position and quiet_looks < _REPLAY_QUIET_LOOKS):
+                await asyncio.sleep(0.05)
+                quiet_looks += 1
+
         query = {"watch": "1", "allowWatchBookmarks": "1", "resourceVersion": str(version)}
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(_REPLAY_SECONDS) as patience:
-                if version >= self.position:  # a version from another cluster may be far ahead
-                    return []
-                async with contextlib.aclosing(
-                    events_of(await self._api.send("GET", self.path, query=query))
-                ) as events:
-                    while version < self.position:
-                        patience.reschedule(asyncio.get_running_loop().time() + _REPLAY_SILENCE)
-                        if not (event := await anext(events, None)):
-                            break
-                        version = _version(event["object"])
-                        if event["type"] == "DELETED":
-                            deleted.append(self._read(event["object"]))
+            watch = await asyncio.wait_for(self._api.send("GET", self.path, query=query), _REPLAY_SECONDS)
+            await first_of(follow(watch), catch_up())
         return [one.value for one in deleted if not isinstance(one, Exception)]
 
     def _take(self, obj: Json, deleted: bool = False) -> bool:

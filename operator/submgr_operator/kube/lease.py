@@ -17,7 +17,7 @@ LEASE = Kind("Lease", "leases", "coordination.k8s.io/v1")
 DURATION = 10
 _SPEAK_FOR = 8.0  # counted from before the renewal was sent, so we are silent well before anyone takes over
 _RENEW_EVERY = 2.0
-_LOOK_EVERY = 0.4
+_LOOK_EVERY = 0.2
 
 
 class Lease:
@@ -55,7 +55,8 @@ class Lease:
 
     async def acquire(self) -> None:
         while not self.held() and not await self.try_acquire():
-            await asyncio.sleep(_LOOK_EVERY)
+            left = self._expires_at - time.monotonic()
+            await asyncio.sleep(left if 0 < left < _LOOK_EVERY else _LOOK_EVERY)
 
     async def acquire_unless_alive(self) -> str:
         """For a one-off job: wait out a holder that has died, but name one that renews. Raises ApiError."""
@@ -88,11 +89,14 @@ class Lease:
     def _holder(self) -> str:
         return str(self._stored.get("spec", {}).get("holderIdentity") or "")
 
+    @property
+    def _expires_at(self) -> float:
+        return self._unchanged_since + int(self._stored.get("spec", {}).get("leaseDurationSeconds", DURATION))
+
     async def _take_if_free(self) -> None:
         asked_at = time.monotonic()  # the answer may be old by the time that we, after a pause, get to read it
         await self._read()
-        duration = self._stored.get("spec", {}).get("leaseDurationSeconds", DURATION)
-        if asked_at - self._unchanged_since > duration or self._holder in ("", self.identity):
+        if asked_at > self._expires_at or self._holder in ("", self.identity):
             await self._write(self.identity)
 
     async def _renew(self) -> bool:

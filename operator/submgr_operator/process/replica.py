@@ -7,10 +7,10 @@ import os
 import signal
 import socket
 import time
-from collections.abc import Awaitable, Callable, Coroutine, Iterator, Sequence
+from collections.abc import Callable, Coroutine, Iterator, Sequence
 from typing import Any
 
-from submgr_core.work import backoff
+from submgr_core.work import backoff, first_of
 from submgr_operator.kube.api import GROUP, Api, ApiError, Kind
 from submgr_operator.kube.events import Events
 from submgr_operator.kube.faults import Faults
@@ -23,6 +23,7 @@ POD = Kind("Pod", "pods", "v1")
 LEADER_LABEL = f"{GROUP}/leader"
 DRAIN_SECONDS = 10.0
 _LABEL_CHECK_SECONDS = 30.0
+Job = Coroutine[Any, Any, None]
 
 
 class Replica:
@@ -44,6 +45,9 @@ class Replica:
         self._label = asyncio.Event()
         self._serving = False
         self.stopping = asyncio.Event()
+        self.caches_read = asyncio.Event()
+        """Set once the caches hold everything that was written before the present term began."""
+        self.on_standby: Callable[[], None] = lambda: None
         self.lease = Lease(api, namespace, service, os.environ.get("POD_NAME") or f"{socket.gethostname()}/{address}")
         api.may_write = self.lease.held
 
@@ -60,8 +64,8 @@ class Replica:
     def stuck(self) -> list[str]:
         return [informer.kind.name for informer in self.informers if informer.stuck]
 
-    async def run(self, lead: Callable[[], Awaitable[None]], *background: Coroutine[Any, Any, None]) -> None:
-        """Run until `stopping` is set. `lead` starts with complete caches, calls `serving` once it can take requests,
+    async def run(self, lead: Callable[[], Job], *background: Job) -> None:
+        """Run until `stopping` is set. `lead` waits for `caches_read`, calls `serving` once it can take requests,
         and returns after `stopping` is set and its work in flight is done. It is cancelled when the Lease is lost, and
         called afresh when that is won again. If any part dies, this raises and the process ends."""
         asyncio.get_running_loop().set_exception_handler(_on_loop_error)
@@ -75,31 +79,31 @@ class Replica:
         self._serving = True
         self._label.set()
 
-    async def _terms(self, lead: Callable[[], Awaitable[None]], since: float | None) -> None:
+    async def _terms(self, lead: Callable[[], Job], since: float | None) -> None:
         while not self.stopping.is_set():
             if since is None:
                 log.info("standing by", extra={"identity": self.lease.identity})
                 self._label.set()
+                self.on_standby()
                 await first_of(self.lease.acquire(), self.stopping.wait())
                 since = time.monotonic()
             if self.lease.held():
-                await first_of(self.lease.keep(), self._term(lead, since), self._drain_limit())
+                await first_of(self.lease.keep(), self._read_caches(since), lead(), self._drain_limit())
+            self.caches_read.clear()
             self._serving, since = False, None
             if not self.stopping.is_set():
                 log.warning("lost the Lease; stopped sending", extra={"identity": self.lease.identity})
 
-    async def _term(self, lead: Callable[[], Awaitable[None]], since: float) -> None:
-        async def read() -> None:
-            await asyncio.gather(*(informer.read_since(since) for informer in self.informers))
-
-        await first_of(read(), self.stopping.wait())
-        if not self.stopping.is_set():
-            with contextlib.closing(Faults(self._api, self.informers, self.events)):
-                await lead()
+    async def _read_caches(self, since: float) -> None:
+        """After that, and for the rest of the term, it shows the faults that the caches meet."""
+        await asyncio.gather(*(informer.read_since(since) for informer in self.informers))
+        self.caches_read.set()
+        with contextlib.closing(Faults(self._api, self.informers, self.events)):
+            await asyncio.Future()
 
     async def _drain_limit(self) -> None:
         await self.stopping.wait()
-        await asyncio.sleep(DRAIN_SECONDS)
+        await asyncio.sleep(DRAIN_SECONDS if self._serving else 0)
 
     async def _keep_label(self) -> None:
         """The Services select the leader's pod by a label. A leader that died cannot remove its own."""
@@ -157,17 +161,3 @@ def on_termination(callback: Callable[[], None]) -> Iterator[None]:
     finally:
         for number in numbers:
             loop.remove_signal_handler(number)
-
-
-async def first_of(*jobs: Coroutine[Any, Any, object]) -> None:
-    """Run the jobs until one ends, then cancel the rest and wait for them. An error in any of them is raised."""
-    tasks = [asyncio.create_task(job) for job in jobs]
-    try:
-        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.wait(tasks)
-    for task in tasks:
-        with contextlib.suppress(asyncio.CancelledError):
-            task.result()

@@ -7,10 +7,11 @@ from collections.abc import Mapping
 
 from submgr_core.nodes.sdl import SdlConfig
 from submgr_core.sdl_records import E2_NAMESPACE
+from submgr_core.work import first_of
 from submgr_operator.kube.api import Api
 from submgr_operator.kube.lease import Lease
 from submgr_operator.process.config_file import ConfigError
-from submgr_operator.process.replica import first_of, on_termination
+from submgr_operator.process.replica import on_termination
 from submgr_operator.sdl_import import holders, source
 from submgr_operator.sdl_import.target import Target
 from submgr_operator.subscriptions import id_note

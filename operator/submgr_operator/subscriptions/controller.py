@@ -24,6 +24,8 @@ from submgr_operator.subscriptions.tombstones import Tombstones
 T = TypeVar("T")
 _DRAIN_SECONDS = 1.0
 _SLICE = 50
+_PASSES_AT_ONCE = 4
+"""A request takes some twenty turns of the event loop, and in each it waits for this many passes of a review."""
 _QUICK_OCTETS = 4096
 """A pass may check the payloads against the node's offer. Up to this size, that takes a few milliseconds."""
 
@@ -198,11 +200,11 @@ class Controller:
         if self._started:
             self.reconciling.poke(resource)
 
-    def _review(self, waiting: list[Resource]) -> None:
-        for resource in waiting[:_SLICE]:
+    def _review(self, waiting: list[Resource], done: int = 0) -> None:
+        for resource in waiting[done : done + _PASSES_AT_ONCE]:
             resource.changed()
-        if self._started and waiting[_SLICE:]:
-            asyncio.get_running_loop().call_later(0.001, self._review, waiting[_SLICE:])
+        if self._started and done + _PASSES_AT_ONCE < len(waiting):
+            asyncio.get_running_loop().call_later(0.001, self._review, waiting, done + _PASSES_AT_ONCE)
 
     def _on_link(self, node: str) -> None:
         for resource in self._by_node.get(node, ()):

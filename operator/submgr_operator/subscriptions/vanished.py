@@ -4,6 +4,7 @@ A delete that the API server began before our finalizer was stored removes the r
 that with tombstones, but may die first. So it notes on the Lease how far it has dealt with the watch, and its successor
 replays the rest."""
 
+import asyncio
 import logging
 
 from submgr_operator.kube.annotation import number_in
@@ -17,16 +18,18 @@ log = logging.getLogger(__name__)
 SETTLED = f"{GROUP}/settled-version"
 
 
-async def find_vanished(informer: Informer[Stored], lease: Lease) -> list[Stored]:
-    """For `Controller.start`. An id that was cleaned up already costs one needless delete. Raises ApiError."""
-    settled = number_in(lease.annotations.get(SETTLED))
+async def find_vanished(informer: Informer[Stored], lease: Lease, ready: asyncio.Future[None]) -> list[Stored]:
+    """For `Controller.start`. The replay runs while the new leader gets `ready`, and this returns after both.
+    An id that was cleaned up already costs one needless delete. Raises ApiError."""
+    settled, deleted = number_in(lease.annotations.get(SETTLED)), []
     try:
-        deleted = await informer.deleted_since(settled) if settled else []
+        if settled:
+            deleted = await informer.deleted_since(settled, ready.done)
     except ApiError as error:
         if error.status != 410:
             raise
         log.info("the API server no longer knows what was deleted while no one led")
-        return []
+    await ready
     return [stored for stored in deleted if stored.claim and not stored.deleting]
 
 
