@@ -1,7 +1,6 @@
 """A bare client of the API server: the floor under our set-up rate and start-up time, and a user who applies."""
 
 import asyncio
-import re
 import time
 from collections.abc import Awaitable, Callable
 from typing import Any
@@ -16,6 +15,7 @@ from submgr_lab.cluster import Cluster
 Json = dict[str, Any]
 _API = "/apis/submgr.ricplt/v1"
 _HEAD = {"apiVersion": "submgr.ricplt/v1", "kind": "E2Subscription"}
+_SUBSCRIBED = b'"reason":"Subscribed"'
 
 
 class Bare:
@@ -58,63 +58,68 @@ class Bare:
 
     async def apply(self, count: int, at_once: int, nodes: list[str], xapp: Json) -> float:
         """Set-ups a second for resources that are created and then watched until they are Ready."""
-        waiting: dict[bytes, asyncio.Future[None]] = {}
-        version = (await self._call("GET", f"{self._path}?limit=1"))["metadata"]["resourceVersion"]
+        waiting: dict[str, asyncio.Future[None]] = {}
 
-        async def watch() -> None:
-            async with self.http.get(f"{self._path}?watch=1&resourceVersion={version}") as response:
-                async for line in response.content:
-                    name = b'"reason":"Subscribed"' in line and re.search(rb'"name":"(applied-\d+)"', line)
-                    if name and (ready := waiting.pop(name[1], None)):
-                        ready.set_result(None)
+        def note(name: str) -> bool:
+            if ready := waiting.pop(name, None):
+                ready.set_result(None)
+            return False
 
         async def set_up(name: str) -> None:
             spec = _spec(nodes[int(name.rpartition("-")[2]) % len(nodes)], xapp, [definition()])
-            ready = waiting[name.encode()] = asyncio.get_running_loop().create_future()
+            ready = waiting[name] = asyncio.get_running_loop().create_future()
             await self._call("POST", self._path, {**_HEAD, "metadata": {"name": name}, "spec": spec})
             async with asyncio.timeout(60):
                 await ready
 
-        watching = asyncio.create_task(watch())
-        try:
-            return await _rate(set_up, "applied", count, at_once)
-        finally:
+        version = _version(await self._call("GET", f"{self._path}?limit=1"))
+        async with asyncio.TaskGroup() as tasks:
+            watching = tasks.create_task(self._watch(version, _SUBSCRIBED, note))
+            rate = await _rate(set_up, "applied", count, at_once)
             watching.cancel()
+        return rate
 
     async def declare(self, name: str, node: str, xapp: Json, definitions: list[bytes]) -> None:
         """Create a resource with one report for each definition, and wait until it is Ready."""
         spec = _spec(node, xapp, definitions)
-        await self._call("POST", self._path, {**_HEAD, "metadata": {"name": name}, "spec": spec})
-        await self._watch_for(name, b'"reason":"Subscribed"')
+        created = await self._call("POST", self._path, {**_HEAD, "metadata": {"name": name}, "spec": spec})
+        await self._watch(_version(created), _SUBSCRIBED, name.__eq__)
 
     async def delete(self, name: str) -> None:
         """Delete a resource, and wait until it is gone."""
-        version = (await self._call("GET", f"{self._path}/{name}"))["metadata"]["resourceVersion"]
+        version = _version(await self._call("GET", f"{self._path}/{name}"))
         await self._call("DELETE", f"{self._path}/{name}")
-        await self._watch_for(name, b'"type":"DELETED"', version)
+        await self._watch(version, b'"type":"DELETED"', name.__eq__)
 
     async def all_show(self, count: int, reason: str) -> None:
         """Wait until so many resources have shown this reason."""
         text, listed = f'"reason":"{reason}"'.encode(), await self._call("GET", self._path)
         names = {one["metadata"]["name"] for one in listed["items"] if text in orjson.dumps(one)}
-        query = f"watch=1&resourceVersion={listed['metadata']['resourceVersion']}"
-        async with asyncio.timeout(300), self.http.get(f"{self._path}?{query}") as response:
-            while len(names) < count:
-                if not (line := await response.content.readline()):
-                    raise LabError(f"the watch ended when {len(names)} of {count} resources showed {reason}")
-                if text in line:
-                    names.add(orjson.loads(line)["object"]["metadata"]["name"])
+
+        def note(name: str) -> bool:
+            names.add(name)
+            return len(names) >= count
+
+        if len(names) < count:
+            await self._watch(_version(listed), text, note)
 
     async def remaining(self) -> bool:
         return bool((await self._call("GET", f"{self._path}?limit=1"))["items"])
 
-    async def _watch_for(self, name: str, text: bytes, version: str = "0") -> None:
-        query = f"watch=1&resourceVersion={version}&fieldSelector=metadata.name={name}"
-        async with asyncio.timeout(300), self.http.get(f"{self._path}?{query}", read_bufsize=2**21) as response:
-            async for line in response.content:
-                if text in line:
-                    return
-        raise LabError(f"the watch of {name} ended early")
+    async def _watch(self, version: str, text: bytes, is_last: Callable[[str], bool]) -> None:
+        """Pass the name in each later event that contains `text` to `is_last`, until that returns true. The API server
+        ends a watch that falls behind, and this one then goes on where it was."""
+        async with asyncio.timeout(600):
+            while True:
+                url = f"{self._path}?watch=1&resourceVersion={version}"
+                async with self.http.get(url, read_bufsize=2**21, timeout=aiohttp.ClientTimeout()) as response:
+                    async for line in response.content:
+                        event = orjson.loads(line)
+                        if event.get("type", "ERROR") == "ERROR":
+                            raise LabError(f"the watch of {self._path} failed: {line.decode()}")
+                        version = _version(event["object"])
+                        if text in line and is_last(event["object"]["metadata"]["name"]):
+                            return
 
     async def _sample(self) -> Json:
         sample: Json = (await self._call("GET", f"{self._path}?limit=1&labelSelector=submgr.ricplt/via"))["items"][0]
@@ -137,6 +142,10 @@ class Bare:
             if response.status >= 300:
                 raise LabError(f"{method} {path}: {answer.get('message')}")
             return answer
+
+
+def _version(obj: Json) -> str:
+    return str(obj["metadata"]["resourceVersion"])
 
 
 def _spec(node: str, xapp: Json, definitions: list[bytes]) -> Json:
