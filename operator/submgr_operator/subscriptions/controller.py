@@ -1,7 +1,6 @@
 """All E2Subscriptions of one term as leader: their start-up, the dispatch of changes, and the facades' interface."""
 
 import asyncio
-import contextlib
 from collections.abc import AsyncIterator, Callable, Collection, Iterable, Iterator
 from typing import TypeVar
 
@@ -24,6 +23,8 @@ from submgr_operator.subscriptions.tombstones import Tombstones
 T = TypeVar("T")
 _DRAIN_SECONDS = 1.0
 _SLICE = 50
+_READ_PAUSES = (0.0, 0.2, 1.0)
+"""The pause before each attempt to read the specs at a start. They are few, so that no resource holds up the others."""
 _PASSES_AT_ONCE = 4
 """A request takes some twenty turns of the event loop, and in each it waits for this many passes of a review."""
 _QUICK_OCTETS = 4096
@@ -64,9 +65,7 @@ class Controller:
             # One that holds nothing can wait until the quotas know what the others hold.
             if (resource := self._adopt(stored)) and (stored.claim or "items" in stored.status):
                 resources[resource] = stored
-        async for resource in _sliced(sorted(resources, key=lambda one: not status.was_admitted(resources[one]))):
-            with contextlib.suppress(Exception):  # its first pass tries again, and shows the fault
-                await claiming.read_spec(resource, resources[resource])
+        await _read_specs(resources)
         async for stored in _sliced(vanished):
             self.vanished.add(resource := self._resource(stored.key, stored.node, stored.function, None, stored.uid))
             resources[resource] = stored
@@ -220,6 +219,23 @@ class Controller:
             # A pass looks at every item. This pause lets the next one deal with the news of many items at once.
             await asyncio.sleep(items * 0.0002)
         return again
+
+
+async def _read_specs(resources: dict[Resource, Stored]) -> None:
+    """A large spec is not in the cache, so reading it can fail. Without it a resource would forget which notifications
+    it has sent, and miss that its node has reconnected. `resources` is left with the versions that were read."""
+    unread = sorted(resources, key=lambda one: not status.was_admitted(resources[one]))
+    for pause in _READ_PAUSES:
+        if unread and pause:
+            await asyncio.sleep(pause)
+            resources.update({one: one.stored for one in unread if one.stored})
+        due, unread = unread, []
+        async for resource in _sliced(due):
+            try:
+                await claiming.read_spec(resource, resources[resource])
+            except Exception as error:  # If the fault lasts, the resource's first pass shows it.
+                if isinstance(error, ApiError) and error.status != 404:
+                    unread.append(resource)
 
 
 async def _sliced(things: Iterable[T]) -> AsyncIterator[T]:
