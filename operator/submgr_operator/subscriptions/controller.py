@@ -73,15 +73,18 @@ class Controller:
             found async for one, stored in _sliced(resources.items()) for found in claiming.read_claim(one, stored)
         ]
         removals = Quotas(lambda: context.settings().controls)
+        buried = {tombstone.instance_id: tombstone for tombstone in tombstones}
         # The sort is stable, so of two claims with the same evidence the older resource's wins.
         async for found in _sliced(sorted(claims, key=lambda found: found.evidence)):
+            if (tombstone := buried.get(found.record.instance_id)) and found.yields_to(tombstone):
+                context.tombstones.restore(buried.pop(tombstone.instance_id))
             found.take_up(removals)
         async for resource, stored in _sliced(resources.items()):
             claiming.resume(resource, stored)
         # Only now is it known which are being deleted, and must leave their names to others.
         async for resource in _sliced(self.resources.values()):
             self._index_names(resource)
-        for tombstone in tombstones:
+        for tombstone in buried.values():
             context.tombstones.restore(tombstone)
         context.engine.start(context.settings().controls.max_instance_id)
         self._started = True

@@ -23,6 +23,7 @@ from submgr_core.subscriptions.model import (
     Reason,
     Running,
     Stage,
+    differ,
     is_policy,
     unique_requestor_id,
 )
@@ -34,7 +35,7 @@ from submgr_operator.subscriptions.allocation import Allocation, Slot, may_keep_
 from submgr_operator.subscriptions.annotations import Claim, Digest, Entry, InstanceId, ItemId
 from submgr_operator.subscriptions.desired import Desired
 from submgr_operator.subscriptions.quotas import Quotas, Usage
-from submgr_operator.subscriptions.store import Stored
+from submgr_operator.subscriptions.store import Stored, Tombstone
 
 
 class _Reported(ItemStatus):
@@ -62,6 +63,8 @@ class Evidence(IntEnum):
     REPORTED = auto()
     """Status shows the id, and the spec is the one that status is about."""
     REPORTED_EARLIER = auto()
+    STILL_RUNNING = auto()
+    """The claim no longer gives the id to an item, yet status shows that the node runs it for the spec as it is now."""
     CLAIMED = auto()
     """Only the claim names the id, as after a kill during the set-up or the restore of a backup."""
     REPORTED_LEAVING = auto()
@@ -77,6 +80,12 @@ class Found(NamedTuple):
     allocation: Allocation
     item: int | None
     record: Record
+
+    def yields_to(self, tombstone: Tombstone) -> bool:
+        """Only the operator writes tombstones, so no claim's word alone gives a tombstone's id another meaning."""
+        ours = (self.record.node, self.record.function, self.record.requestor_id)
+        theirs = (tombstone.node, tombstone.function, tombstone.requestor_id)
+        return self.evidence >= Evidence.CLAIMED and ours != theirs
 
     def take_up(self, removals: Quotas | None) -> None:
         """Ids that are to be removed on the claim's word alone count against `removals`. Without that they are
@@ -119,9 +128,18 @@ def read(
     kept = set()
     in_status_under = {seen.instance_id: seen.requestor_id for seen in reported.values()}
 
+    running = {
+        seen.instance_id
+        for seen in reported.values()
+        if wanted
+        and (seen.state, generation) == ("Active", stored.generation)
+        and (seen.id in items and items[seen.id].digest == seen.digest)
+        and not differ(number_in(seen.connection), links.link(stored.node).connected_at)
+    }
     since = {entry.id: entry.since for entry in claim.entries}
     # Status may still show an earlier use of an id that the resource has given up and claimed again.
     outdated = {seen.instance_id for seen in reported.values() if seen.revision < since.get(seen.instance_id or 0, 0)}
+    outdated -= running
 
     def requestor_id(instance_id: int) -> int:
         claimed = unique_requestor_id(instance_id) if instance_id in claim.own_requestor_ids else REQUESTOR_ID
@@ -177,6 +195,7 @@ def read(
         record = Record(instance_id, stored.node, stored.function, None, on_node, routes_settled=not claim.routed)
         evidence = Evidence.REPORTED_LEAVING if instance_id in in_status_under else Evidence.CLAIMED_LEAVING
         evidence = evidence if instance_id in claimed else Evidence.UNCLAIMED
+        evidence = Evidence.STILL_RUNNING if instance_id in running else evidence
         yield Found(evidence, allocation, None, replace(record, requestor_id=requestor_id(instance_id)))
 
 
