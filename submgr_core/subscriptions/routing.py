@@ -214,9 +214,12 @@ class Routing:
         routes.held, routes.changed_at = route_diff.in_doubt(before, call), math.inf
         self._review(sub, ())
         try:
-            await self._send(sub.id, before, call)
+            try:
+                await self._send(sub.id, before, call)
+            finally:  # A restarted rtmgr may have taken entries from our list meanwhile.
+                before = replace(before, hidden=routes.held.hidden)
         except Unreachable:
-            routes.held = replace(before, hidden=routes.held.hidden)
+            routes.held = before
             raise
         except Unsupported as error:
             problems.report("rtmgr", f"{error}: only one xApp of a merged subscription gets its indications")

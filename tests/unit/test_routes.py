@@ -99,6 +99,19 @@ async def test_an_unknown_xapp_keeps_no_departed_one_in_the_route():
 
 
 @on_virtual_clock
+async def test_an_entry_that_rtmgr_takes_from_our_list_during_a_refused_call_is_removed():
+    ric = Ric()
+    ric.routes.toggle_registration(A)
+    joining = asyncio.create_task(ric.join(A))
+    await asyncio.sleep(0.005)
+    listed = ric.engine.routing.entries(ric.engine.subscriptions[1])
+    ric.routes.restart([{"SubscriptionId": 1, "ClientEndpoint": listed}])
+    assert (ric.calls, ric.routes.entries) == ([], {1: {A}})
+    await ric.leave(await joining)
+    assert ric.routes.entries == {}
+
+
+@on_virtual_clock
 async def test_beside_an_unknown_xapp_a_newcomer_cuts_no_one_off():
     for forgotten in (False, True):
         ric, a = await shared_with_unknown_xapp(forgotten)
