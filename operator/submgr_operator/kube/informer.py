@@ -161,7 +161,8 @@ class Informer(Generic[T]):
             nonlocal quiet_looks
             while not listed() or (version < self.position and quiet_looks < _REPLAY_QUIET_LOOKS):
                 await asyncio.sleep(0.05)
-                quiet_looks += 1
+                # The last look comes after the list, so that a deletion just before that has time to arrive.
+                quiet_looks = quiet_looks + 1 if listed() else min(quiet_looks + 1, _REPLAY_QUIET_LOOKS - 2)
 
         query = {"watch": "1", "allowWatchBookmarks": "1", "resourceVersion": str(version)}
         with contextlib.suppress(TimeoutError):
