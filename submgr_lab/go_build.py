@@ -19,7 +19,8 @@ KUBERNETES = "1.37.2"
 ETCD = "3.7.4"
 GO_NEEDED = (1, 26)
 GO_WHEEL = "1.27.3"
-_COMPILER_FLAGS = "-dwarf=false"
+_COMPILER_FLAGS = ("-gcflags=all=-dwarf=false -l", "-gcflags=std=-dwarf=false")
+"""No debugging data, and no inlining outside the standard library. docs/lab.md says what that saves and costs."""
 
 _COMMAND = 'import ("os"; "k8s.io/component-base/cli"; app "{}")\nfunc main() {{ os.Exit(cli.Run(app.{}())) }}'
 _PROGRAMS = {
@@ -67,7 +68,7 @@ def build(names: Sequence[str], kubernetes: str, directory: Path) -> None:
         major, minor, _ = kubernetes.split(".")
         version = {"gitVersion": f"v{kubernetes}", "gitMajor": major, "gitMinor": minor}
         flags = "-s -w" + "".join(f" -X k8s.io/component-base/version.{key}={value}" for key, value in version.items())
-        options = ["-mod=mod", "-trimpath", f"-gcflags=all={_COMPILER_FLAGS}", f"-ldflags={flags}"]
+        options = ["-mod=mod", "-trimpath", *_COMPILER_FLAGS, f"-ldflags={flags}"]
         work = go.work_for(*options, *packages)
         total = sum(work.values())
         progress.reset(task, description="compiling", total=total)
