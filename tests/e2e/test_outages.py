@@ -8,6 +8,7 @@ import pytest
 from submgr_lab.ric import until
 from submgr_operator.kube import informer
 from submgr_operator.kube.api import Api, ApiError
+from submgr_operator.kube.lease import LEASE, Lease
 from submgr_operator.process.replica import Replica
 from submgr_operator.process.web import Probes
 from submgr_operator.resources.e2_subscription import KIND
@@ -184,6 +185,24 @@ async def test_a_write_is_not_sent_if_the_lease_ends_while_it_connects(cluster, 
         with pytest.raises(ApiError, match="does not hold the Lease"):
             await api.create(CONFIG_MAP, CONFIG_MAP.new(namespace, "late"))
         assert (await api.get(CONFIG_MAP.path(namespace)))["items"] == []
+
+
+async def test_the_lease_is_freed_although_a_renewal_that_was_cut_off_lands_late(cluster, namespace, monkeypatch):
+    monkeypatch.setenv("KUBECONFIG", str(cluster.kubeconfig))
+    async with Api() as api:
+        lease, key, get = Lease(api, namespace, "story", "here"), (namespace, "story"), api.get
+        renewals = [{"spec": {"renewTime": "2030-01-01T00:00:00.000000Z"}}]
+
+        async def get_and_then_renew(*arguments):
+            found = await get(*arguments)
+            if renewals:
+                await api.patch(LEASE, key, renewals.pop())
+            return found
+
+        assert await lease.try_acquire()
+        monkeypatch.setattr(api, "get", get_and_then_renew)
+        await lease.release()
+        assert not renewals and not (await get(LEASE.path(*key)))["spec"]["holderIdentity"]
 
 
 async def test_liveness_fails_for_a_silent_watch_and_a_dead_part_ends_the_process(cluster, namespace, monkeypatch):

@@ -79,11 +79,19 @@ class Lease:
                     pause = _RENEW_EVERY if await self._renew() else _LOOK_EVERY
 
     async def release(self) -> None:
+        """A write that took or renewed the Lease may have been cut off. It can land before our read, or between that
+        and our write, which then meets a conflict."""
         self._held_until = -math.inf
-        with contextlib.suppress(ApiError):
-            await self._read()  # a write that took or renewed it may have been cut off after it landed
-            if self._holder == self.identity:
-                await self._write("")
+        for _ in range(2):
+            try:
+                await self._read()
+                if self._holder == self.identity:
+                    await self._write("")
+                return
+            except ApiError as error:
+                if error.status != 409:
+                    break
+        log.warning("could not free the Lease; the next leader will wait until it expires")
 
     @property
     def _holder(self) -> str:

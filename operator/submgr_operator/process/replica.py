@@ -103,7 +103,9 @@ class Replica:
 
     async def _drain_limit(self) -> None:
         await self.stopping.wait()
-        await asyncio.sleep(DRAIN_SECONDS if self._serving else 0)
+        if self._serving:
+            await asyncio.sleep(DRAIN_SECONDS)
+            log.warning("work in flight did not end within %g s; leaving it to the next leader", DRAIN_SECONDS)
 
     async def _keep_label(self) -> None:
         """The Services select the leader's pod by a label. A leader that died cannot remove its own."""
