@@ -10,7 +10,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from submgr_lab import LabError, binaries, envtest, go_build
+from submgr_lab import LabError, binaries, conda, envtest, go_build
 
 DEMO = ["etcd", "kube-apiserver", "kubectl"]
 
@@ -113,3 +113,12 @@ def test_a_kubectl_on_path_is_used_if_its_version_fits(machine, behind, fits):
 def test_a_version_that_we_cannot_run_is_refused(machine, version):
     with pytest.raises(LabError, match=r"1\.28 or later"):
         binaries.programs(["kube-apiserver"], version)
+
+
+def test_conda_forge_is_passed_over_without_micromamba_and_when_it_fails_half_way(machine, tmp_path, capsys):
+    assert conda.installed("redis-server", "7.2.11") is None
+    target = tmp_path / "cache" / "submgr-operator" / "conda-forge-redis-server-7.2.11"
+    (micromamba := machine.bin / "micromamba").write_text(f"#!/bin/sh\n/bin/mkdir {target}; echo no route >&2; exit 1")
+    micromamba.chmod(0o755)
+    assert conda.installed("redis-server", "7.2.11") is None
+    assert "no route" in capsys.readouterr().err and not target.exists()
