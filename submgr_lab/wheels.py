@@ -12,9 +12,14 @@ from submgr_lab import LabError
 from submgr_lab.files import building, cache
 
 
+def place(project: str, version: str) -> Path:
+    """Where the wheel's files are, once it has been unpacked."""
+    return cache() / f"{project}-{version}"
+
+
 def unpacked(project: str, version: str, otherwise: str) -> Path:
     """The directory that holds the wheel's files. `otherwise` tells the user how to do without the wheel."""
-    target = cache() / f"{project}-{version}"
+    target = place(project, version)
     with building(project), tempfile.TemporaryDirectory(dir=cache()) as scratch:
         if target.is_dir():
             return target
