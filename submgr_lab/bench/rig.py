@@ -24,7 +24,7 @@ from submgr_lab.ric import Ric, until
 
 NODES = 100
 SPARE_NODES = 10
-_NO_QUOTAS = {"maxBytesPerXapp": 0, "maxBytesPerNamespace": 0}
+_LIFTED_QUOTAS = {"maxBytesPerXapp": 0, "maxBytesPerNamespace": 0}
 """The load is one xApp in one namespace, and holds more resources than these quotas allow by default."""
 _PEER_PORTS = (8088, 8080, 4560, 4561)
 
@@ -64,7 +64,7 @@ async def rig(peer: str | None = None) -> AsyncIterator[Rig]:
             rest_port, pid = _PEER_PORTS[0], (await _start_peer(peer, ric, stack)).pid
         else:
             cluster = stack.enter_context(ControlPlane(controllers=False))
-            operator = Operator(cluster, ric, controls=_NO_QUOTAS)
+            operator = Operator(cluster, ric, controls=_LIFTED_QUOTAS)
             store_pids = (cluster.api_server_pid, cluster.etcd_pid)
             stack.callback(operator.kill)
             await operator.start()
