@@ -205,6 +205,22 @@ async def test_the_lease_is_freed_although_a_renewal_that_was_cut_off_lands_late
         assert not renewals and not (await get(LEASE.path(*key)))["spec"]["holderIdentity"]
 
 
+async def test_only_the_holder_warns_that_it_cannot_free_the_lease(cluster, namespace, monkeypatch, caplog):
+    monkeypatch.setenv("KUBECONFIG", str(cluster.kubeconfig))
+    async with Api() as api:
+        leader, standby = Lease(api, namespace, "story", "here"), Lease(api, namespace, "story", "there")
+        assert await leader.try_acquire() and not await standby.try_acquire()
+
+        async def away(*arguments):
+            raise ApiError(503, "the API server is away")
+
+        monkeypatch.setattr(api, "get", away)
+        await standby.release()
+        assert "could not free" not in caplog.text
+        await leader.release()
+        assert "could not free" in caplog.text and "is away" in caplog.text
+
+
 async def test_liveness_fails_for_a_silent_watch_and_a_dead_part_ends_the_process(cluster, namespace, monkeypatch):
     monkeypatch.setenv("KUBECONFIG", str(cluster.kubeconfig))
     async with Api() as api:

@@ -82,16 +82,16 @@ class Lease:
         """A write that took or renewed the Lease may have been cut off. It can land before our read, or between that
         and our write, which then meets a conflict."""
         self._held_until = -math.inf
-        for _ in range(2):
+        try:
             try:
-                await self._read()
-                if self._holder == self.identity:
-                    await self._write("")
-                return
+                await self._free_if_ours()
             except ApiError as error:
                 if error.status != 409:
-                    break
-        log.warning("could not free the Lease; the next leader will wait until it expires")
+                    raise
+                await self._free_if_ours()
+        except ApiError as error:
+            if self._holder == self.identity:
+                log.warning("could not free the Lease, so the next leader will wait until it expires: %s", error)
 
     @property
     def _holder(self) -> str:
@@ -106,6 +106,11 @@ class Lease:
         await self._read()
         if asked_at > self._expires_at or self._holder in ("", self.identity):
             await self._write(self.identity)
+
+    async def _free_if_ours(self) -> None:
+        await self._read()
+        if self._holder == self.identity:
+            await self._write("")
 
     async def _renew(self) -> bool:
         try:
