@@ -8,7 +8,7 @@ import pytest
 
 from submgr_lab.binaries import SERVERS, programs
 from submgr_lab.cluster import ControlPlane
-from tests.e2e.world import OPAQUE, World
+from tests.e2e.world import OPAQUE, PATIENT, QUICK, World
 
 # Some stories need the controller manager, which is not published, and all should meet the same Kubernetes.
 os.environ.setdefault("SUBMGR_LAB_DOWNLOAD", "off")
@@ -21,6 +21,10 @@ _numbers = itertools.count(1)
 def new_namespace(cluster, prefix):
     cluster.ensure_namespace(name := f"{prefix}-{next(_numbers)}")
     return name
+
+
+def timers_of(story):
+    return QUICK if story.get_closest_marker("quick_timers") else PATIENT
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -50,10 +54,12 @@ async def _shared(cluster):
 
 
 @pytest.fixture
-async def world(cluster, namespace, _shared):
-    """A running operator with default settings, but for quick timers. The story brings its own nodes and xApps."""
+async def world(cluster, namespace, _shared, request):
+    """A running operator with default settings, but for its timers. The story brings its own nodes and xApps."""
+    if _shared and _shared[0].timers != timers_of(request.node):
+        await _shared.pop().close()
     if not _shared:
-        _shared.append(World(cluster))
+        _shared.append(World(cluster, timers_of(request.node)))
         await _shared[0].open(new_namespace(cluster, "ricplt"))
     world = _shared[0]
     world.namespace = namespace
@@ -74,9 +80,9 @@ async def no_operator(_shared):
 
 
 @pytest.fixture
-async def own_world(cluster, namespace, no_operator):
+async def own_world(cluster, namespace, no_operator, request):
     """`await own_world(controls={...}, start=False, stub=True)`: a world whose processes the story may stop."""
-    world = World(cluster)
+    world = World(cluster, timers_of(request.node))
     world.namespace = namespace
 
     async def open(**options):
@@ -106,5 +112,5 @@ async def xapp(world):
 
 
 def pytest_collection_modifyitems(items):
-    """Stories that share the operator run together, so that it starts once."""
-    items.sort(key=lambda item: "world" in item.fixturenames)
+    """Stories that share the operator run together, so that it starts once for each set of timers."""
+    items.sort(key=lambda item: ("world" in item.fixturenames, timers_of(item) is PATIENT))

@@ -7,9 +7,6 @@ from contextlib import contextmanager
 from submgr_core import e2ap
 from submgr_lab.ric import until
 
-PATIENT = {"e2tSubReqTimeout_ms": 5000, "e2tSubDelReqTime_ms": 5000}
-"""Timers for stories that count messages: a busy machine must not cause a resend."""
-
 
 def traffic(node, since=0):
     """The requests that the node has had, as a verb and an instance id."""

@@ -1,11 +1,14 @@
 """Kubernetes' own controllers delete our resources: the namespace controller and the garbage collector."""
 
+import pytest
+
 from submgr_lab.ric import until
 from tests.e2e.fleet import apply_set, counts, fleet
 from tests.e2e.stories import gives, receives
 from tests.e2e.world import item
 
 
+@pytest.mark.quick_timers
 async def test_a_deleted_namespace_ends_though_a_node_is_silent_and_its_neighbour_keeps_a_shared_report(world, xapp):
     (node, silent), neighbour, doomed = await fleet(world, 2), await world.ric.xapp(), world.namespace
     await apply_set(world, xapp)
@@ -43,6 +46,7 @@ async def test_subscriptions_are_collected_with_their_owner_and_leave_nothing(wo
     assert (len(node.requests), len(node.deletes), await world.tombstones()) == (2, 2, [])
 
 
+@pytest.mark.quick_timers
 async def test_an_operator_that_is_stopped_with_its_namespace_lets_the_namespace_go(own_world):
     world = await own_world()
     world.namespace = world.operator.namespace

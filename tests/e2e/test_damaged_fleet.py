@@ -5,7 +5,7 @@ import random
 
 from submgr_lab.ric import until
 from tests.e2e.fleet import SETS, apply_set, child, counts, e2node, fleet, label, node_path, runs, shown
-from tests.e2e.stories import PATIENT, receives
+from tests.e2e.stories import receives
 from tests.e2e.world import condition, item
 
 ODD = ["", "0", "-1", "x" * 63, "CONNECTED", "ABSENT", "Ready", "True"]
@@ -41,7 +41,7 @@ def damage(dice):
 
 
 async def test_damaged_and_deeply_nested_metadata_harms_no_bystander_even_across_a_restart(own_world):
-    world = await own_world(controls=PATIENT)
+    world = await own_world()
     home, xapp, (quiet,) = world.namespace, await world.ric.xapp(), await fleet(world, 1)
     await apply_set(world, xapp)
     await counts(world, ready=1)

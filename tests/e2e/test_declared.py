@@ -123,6 +123,7 @@ async def test_an_overloaded_node_is_asked_again(world, opaque_node, xapp):
     await world.ready("one")
 
 
+@pytest.mark.quick_timers
 async def test_silence_shows_first_as_waiting_and_then_as_a_timeout(world, node, xapp):
     node.script.silent = True
     await world.apply("one", node, xapp, timeoutSeconds=1)
@@ -133,6 +134,7 @@ async def test_silence_shows_first_as_waiting_and_then_as_a_timeout(world, node,
     await world.ready("one")
 
 
+@pytest.mark.quick_timers
 async def test_a_lost_answer_ends_in_exactly_one_subscription(world, node, xapp):
     node.script.drop_answers = 1
     instance_id = await world.subscribe("one", node, xapp)
@@ -249,6 +251,7 @@ async def test_a_spec_that_the_schema_cannot_judge_stalls_and_loses_nothing(worl
     assert len(node.received) == 1
 
 
+@pytest.mark.quick_timers
 async def test_damaged_and_stray_answers_are_counted_logged_once_and_survived(world, node, xapp):
     other, before = await world.node(), await world.metrics()
 
@@ -283,6 +286,7 @@ async def test_an_uneventful_set_up_costs_two_writes(world, node, xapp):
     assert await cost("ten", *(item(id, definition=f"ff{id:02x}") for id in range(10))) == 2
 
 
+@pytest.mark.quick_timers
 async def test_a_silent_node_delays_a_deletion_briefly_and_a_tombstone_finishes_it(world, node, xapp):
     instance_id = await world.subscribe("one", node, xapp)
     node.script.silent = True

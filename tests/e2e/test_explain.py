@@ -108,6 +108,7 @@ async def test_a_user_who_may_read_one_namespace_is_told_what_is_hidden(
     assert f"only namespace {world.namespace} could be read" in text
 
 
+@pytest.mark.quick_timers
 async def test_what_the_node_answered_is_named_and_the_route_is_not_blamed(world, xapp, explain):
     garbling, srsran = await world.node(), await world.node(flavour="srsran")
     garbling.script.silent = True

@@ -2,8 +2,10 @@
 
 import asyncio
 
+import pytest
+
 from submgr_lab.ric import until
-from tests.e2e.stories import PATIENT, gives, paused, running, traffic
+from tests.e2e.stories import gives, paused, running, traffic
 from tests.e2e.world import item
 from tests.e2e.xapp_requests import params, post
 
@@ -13,10 +15,9 @@ LABEL = "submgr.ricplt/leader"
 class Pair:
     """Two replicas with a Pod object each."""
 
-    def __init__(self, world, **controls):
+    def __init__(self, world):
         self.world, self.home = world, world.operator.namespace
-        self.one, self.two = world.operator, world.replica(controls=controls)
-        self.one.controls |= controls
+        self.one, self.two = world.operator, world.replica()
 
     async def start(self):
         await gives(self._has_service_account, True)
@@ -41,7 +42,7 @@ class Pair:
 
 async def test_sigterm_finishes_what_is_in_flight_and_hands_over_and_a_kill_is_taken_over(own_world):
     world = await own_world(start=False)
-    pair, rtmgr = Pair(world, **PATIENT), world.ric.rtmgr
+    pair, rtmgr = Pair(world), world.ric.rtmgr
     node, xapp = await world.node(), await world.ric.xapp()
     await pair.start()
     await gives(pair.labelled, ["one"])
@@ -72,6 +73,7 @@ async def test_sigterm_finishes_what_is_in_flight_and_hands_over_and_a_kill_is_t
     await world.tidy()
 
 
+@pytest.mark.quick_timers
 async def test_a_restarted_leader_takes_its_lease_back_and_one_that_was_paused_says_nothing_more(own_world):
     world = await own_world(start=False)
     pair, rtmgr = Pair(world), world.ric.rtmgr

@@ -109,6 +109,7 @@ async def test_srsran_refusing_rc_is_stalled(world, xapp):
 
 
 @pytest.mark.parametrize(("refused_as", "reason"), [(None, "NodeTimeout"), (0, "AnswerDiscarded")])
+@pytest.mark.quick_timers
 async def test_a_function_that_srsran_lacks_is_named_however_its_refusal_comes_out(world, xapp, refused_as, reason):
     node = await world.node(flavour="srsran")
     node.unknown_function_as = refused_as

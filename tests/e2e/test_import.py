@@ -15,7 +15,7 @@ from submgr_lab.ric import until
 from submgr_operator import sdl_import
 from submgr_operator.process.config_file import ConfigError
 from tests.e2e.go_records import e2_record, rest_record
-from tests.e2e.stories import PATIENT, receives, traffic
+from tests.e2e.stories import receives, traffic
 from tests.e2e.xapp_requests import detail, params, post, unsubscribe
 
 
@@ -35,7 +35,7 @@ def leave_behind(world, store, node, id, *xapps, **more):
 
 
 async def test_an_import_keeps_all_ids_disturbs_nothing_and_can_be_repeated(own_world, monkeypatch, capsys):
-    world = await own_world(start=False, controls=PATIENT | {"e2tSubReqTimeout_ms": 2000})
+    world = await own_world(start=False, controls={"e2tSubReqTimeout_ms": 2000})
     monkeypatch.setenv("KUBECONFIG", str(world.cluster.kubeconfig))
 
     async def import_sdl(**env):

@@ -80,6 +80,7 @@ async def test_a_refusal_is_passed_on_while_the_route_exists_and_leaves_nothing(
     assert (node.deletes, world.ric.rtmgr.entries) == ([], {})
 
 
+@pytest.mark.quick_timers
 async def test_a_silent_node_and_a_refused_route_give_no_reply(world, node, xapp):
     node.script.drop_requests, stranger = 2, await world.ric.xapp(registered=False)
     await stranger.send(node.name, request("insert"))
@@ -145,6 +146,7 @@ async def test_a_policy_is_updated_by_its_id_but_only_by_its_owner(world, node, 
     assert node.subscriptions[id].actions[0].definition == b"\2"
 
 
+@pytest.mark.quick_timers
 @pytest.mark.parametrize(("fault", "value"), [("refuse_deletes", "ricRequest/request-id-unknown"), ("silent", True)])
 async def test_a_delete_is_confirmed_whatever_the_node_says(world, node, xapp, fault, value):
     id = (await ask(xapp, node, request())).instance_id

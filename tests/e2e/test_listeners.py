@@ -8,7 +8,6 @@ import yaml
 from submgr_core.rmr import Frame
 from submgr_lab.ric import until
 from tests.e2e.pods import ROOT
-from tests.e2e.stories import PATIENT
 from tests.e2e.xapp_requests import detail, params, subscribe
 
 MIB = 1024 * 1024
@@ -22,7 +21,7 @@ class Greedy(asyncio.Protocol):
 
 
 async def test_unfinished_bodies_and_frames_fit_half_the_manifests_memory_and_a_bystander_is_served(own_world):
-    world = await own_world(controls=PATIENT)
+    world = await own_world()
     node, xapp, operator = await world.node(), await world.ric.xapp(), world.operator
     resource.prlimit(operator.pid, resource.RLIMIT_DATA, (512 * MIB, 512 * MIB))
     head = "POST /ric/v1/{} HTTP/1.1\r\nHost: x\r\nContent-Type: application/json\r\nContent-Length: {}\r\n\r\n"

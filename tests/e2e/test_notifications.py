@@ -42,6 +42,7 @@ async def test_a_refusal_gives_the_nodes_cause_and_is_neither_retried_nor_delete
     assert (len(node.received), world.ric.rtmgr.entries) == (1, {})
 
 
+@pytest.mark.quick_timers
 async def test_silence_is_cleaned_up_before_it_is_told_as_a_timeout(world, node, xapp):
     node.script.drop_requests = 2
     told = {"ErrorCause": "E2 RICSubscriptionResponse timeout", "ErrorSource": "SUBMGR", "TimeoutType": "E2-Timeout"}
@@ -71,6 +72,7 @@ async def test_an_error_indication_is_told_as_the_nodes_failure(world, node, xap
     assert await failure(world, node, xapp) == {"ErrorCause": cause, "ErrorSource": "E2Node"}
 
 
+@pytest.mark.quick_timers
 async def test_a_request_in_flight_when_its_node_goes_is_told_that_the_interface_is_down(world, node, xapp):
     node.script.silent = True
     told = asyncio.create_task(failure(world, node, xapp))

@@ -4,6 +4,7 @@ import asyncio
 import json
 import re
 
+import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 from redis.asyncio import Redis
@@ -138,6 +139,7 @@ async def test_the_counters_of_requests_merges_and_deletes(world, node, xapp):
     await moved(RestSubReqFromXapp=3, RestSubFailToXapp=2, RestReqRejDueE2Down=1)
 
 
+@pytest.mark.quick_timers
 async def test_the_counters_of_a_troubled_node(world, node, xapp):
     moved = await counting(world)
     node.script.refuse = "ricRequest/action-not-supported"

@@ -14,7 +14,7 @@ from submgr_operator.process.web import Probes
 from submgr_operator.resources.e2_subscription import KIND
 from submgr_operator.subscriptions.store import CONFIG_MAP
 from tests.e2e.api_proxy import ApiProxy
-from tests.e2e.stories import PATIENT, gives, paused, receives, running, traffic
+from tests.e2e.stories import gives, paused, receives, running, traffic
 from tests.e2e.watching import watching
 from tests.e2e.world import condition, item
 from tests.e2e.xapp_requests import detail, params, post, unsubscribe
@@ -60,7 +60,7 @@ async def test_a_paused_api_server_means_a_503_that_leaves_nothing_behind(world,
 
 
 async def test_conflicts_throttling_expired_watches_a_rotated_token_and_a_killed_api_server(own_world, tmp_path):
-    world = await own_world(start=False, controls=PATIENT)
+    world = await own_world(start=False)
     node, flapping, xapp = await world.node(), await world.node(), await world.ric.xapp()
     async with ApiProxy(world.cluster, tmp_path) as proxy:
         proxy.token_file.write_text(await token(world, "old"))
@@ -102,7 +102,7 @@ async def test_conflicts_throttling_expired_watches_a_rotated_token_and_a_killed
 
 
 async def test_a_create_whose_answer_was_lost_ends_as_the_one_subscription_that_the_xapp_knows(own_world, tmp_path):
-    world = await own_world(start=False, controls=PATIENT)
+    world = await own_world(start=False)
     node, xapp = await world.node(), await world.ric.xapp()
     async with ApiProxy(world.cluster, tmp_path) as proxy:
         proxy.token_file.write_text(await token(world, "token"))
@@ -123,7 +123,7 @@ async def test_a_create_whose_answer_was_lost_ends_as_the_one_subscription_that_
         assert {told["SubscriptionId"] for told in xapp.notifications} == {rest_id}
 
         # If another replica accepts the resend, the one that refused the create must not delete it later.
-        other = world.replica(controls=PATIENT)
+        other = world.replica()
         other.env["POD_NAME"] = "other"
         await other.start(leader=False)
         proxy.lost_answers = 1
@@ -141,7 +141,7 @@ async def test_a_create_whose_answer_was_lost_ends_as_the_one_subscription_that_
 
 
 async def test_redis_away_or_empty_loses_no_node_and_a_drop_in_that_time_is_noticed(own_world):
-    world = await own_world(controls=PATIENT)
+    world = await own_world()
     node, dropped, xapp = await world.node(), await world.node(), await world.ric.xapp()
     await post(world, params(node, xapp))
     id = await world.subscribe("dropped", dropped, xapp)
@@ -164,6 +164,7 @@ async def test_redis_away_or_empty_loses_no_node_and_a_drop_in_that_time_is_noti
     await world.tidy()
 
 
+@pytest.mark.quick_timers
 async def test_work_resumes_when_e2_termination_is_back(world, node, xapp):
     id = await world.subscribe("old", node, xapp)
     await world.ric.e2term.stop()

@@ -6,8 +6,10 @@ import os
 import signal
 from itertools import pairwise
 
+import pytest
+
 from submgr_lab.ric import until
-from tests.e2e.stories import PATIENT, gives, receives, running, traffic
+from tests.e2e.stories import gives, receives, running, traffic
 from tests.e2e.world import API, condition, item
 from tests.e2e.xapp_requests import detail, params, post
 
@@ -38,7 +40,7 @@ async def instance_id(world, name):
 
 
 async def test_a_kill_inside_a_create_merge_update_replacement_or_delete_converges(own_world):
-    world = await own_world(controls=PATIENT)
+    world = await own_world()
     nodes = [await world.node() for _ in range(8)]
     resting, merging, updating, replacing, deleting, accepted, unheard, over_rest = nodes
     a, b, rtmgr = await world.ric.xapp(), await world.ric.xapp(), world.ric.rtmgr
@@ -93,7 +95,7 @@ async def test_a_kill_inside_a_create_merge_update_replacement_or_delete_converg
 
 
 async def test_what_happened_while_we_were_down_is_put_right(own_world):
-    world = await own_world(controls=PATIENT)
+    world = await own_world()
     restored, flapped, set_up_again, contested, abandoned = [await world.node() for _ in range(5)]
     xapp, rtmgr = await world.ric.xapp(), world.ric.rtmgr
     nodes = {"backup": restored, "flapped": flapped, "again": set_up_again, "holder": contested, "gone": abandoned}
@@ -145,6 +147,7 @@ async def test_a_copy_with_its_annotations_has_no_hold_on_the_originals_id(world
     assert traffic(node) == [("subscribe", original), ("subscribe", copy), ("delete", copy)]
 
 
+@pytest.mark.quick_timers
 async def test_a_removed_finalizer_comes_back_and_a_forced_delete_still_cleans_up(world, node, xapp):
     await world.subscribe("one", node, xapp)
     await world.request("PATCH", world.path("one"), {"metadata": {"finalizers": None}})
@@ -156,6 +159,7 @@ async def test_a_removed_finalizer_comes_back_and_a_forced_delete_still_cleans_u
     await world.nothing_left()
 
 
+@pytest.mark.quick_timers
 async def test_a_resource_that_vanishes_unrecorded_is_cleaned_up_by_the_next_leader(own_world):
     world = await own_world()
     node, xapp, home = await world.node(), await world.ric.xapp(), world.operator.namespace

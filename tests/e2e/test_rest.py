@@ -253,6 +253,7 @@ async def test_a_policy_is_updated_in_place_and_an_unchanged_one_is_sent_again(w
     assert (sent, calls(world, since)) == ([(id, b"\1"), (id, b"\2"), (id, b"\2")], [])
 
 
+@pytest.mark.quick_timers
 @pytest.mark.parametrize(("fault", "value", "timeout"), [("refuse", REFUSAL, None), ("silent", True, "E2-Timeout")])
 async def test_a_failed_policy_update_leaves_the_old_one_in_force(world, node, xapp, fault, value, timeout):
     rest_id, id = await subscribe(world, node, xapp, policy(1))
@@ -293,18 +294,21 @@ async def test_a_request_that_failed_stays_until_its_delete_which_the_node_never
     assert types(node) == before
 
 
+@pytest.mark.quick_timers
 async def test_an_unanswered_request_is_sent_again_with_the_same_bytes(world, node, xapp):
     node.script.drop_requests = 1
     _, id = await subscribe(world, node, xapp)
     assert id and [one.raw for one in node.received] == [node.received[0].raw] * 2
 
 
+@pytest.mark.quick_timers
 async def test_directives_set_the_sends_of_the_request_but_not_of_its_clean_up(world, node, xapp):
     node.script.silent = True
     _, id = await subscribe(world, node, xapp, **directives(E2TimeoutTimerValue=1, E2RetryCount=0))
     assert (id, types(node)[:3]) == (0, [12010, 12020, 12020])
 
 
+@pytest.mark.quick_timers
 async def test_answers_that_are_damaged_or_for_something_else_do_not_end_the_wait(world, node, xapp):
     node.script.silent, other = True, await world.node()
     told = asyncio.create_task(outcomes(world, xapp, params(node, xapp, **directives())))
@@ -319,6 +323,7 @@ async def test_answers_that_are_damaged_or_for_something_else_do_not_end_the_wai
     assert (await told)[1][0]["E2EventInstanceId"] == id
 
 
+@pytest.mark.quick_timers
 async def test_a_request_waits_for_e2_termination_to_come_back(world, node, xapp):
     async def failed_sends():
         return (await world.metrics()).get('submgr_problems_total{kind="e2_termination"}', 0)
@@ -336,6 +341,7 @@ async def test_a_request_waits_for_e2_termination_to_come_back(world, node, xapp
     assert (await told)[1] in node.subscriptions
 
 
+@pytest.mark.quick_timers
 async def test_a_silent_node_does_not_delay_another(world, node, xapp):
     node.script.silent = True
     await accepted(world, params(node, xapp, **directives(E2TimeoutTimerValue=1)))
@@ -359,6 +365,7 @@ async def test_a_delete_that_the_node_refuses_is_done(world, node, xapp):
     assert (types(node), world.ric.rtmgr.entries, await world.tombstones()) == ([12010, 12020], {}, [])
 
 
+@pytest.mark.quick_timers
 async def test_a_delete_ends_although_node_and_rtmgr_fail_and_is_made_good_later(world, node, xapp):
     rest_id, id = await subscribe(world, node, xapp)
     node.script.silent = True

@@ -16,7 +16,7 @@ from tests.e2e.xapp_requests import (
     unsubscribe,
 )
 
-PATIENT = {"e2tSubReqTimeout_ms": 20_000, "e2tSubDelReqTime_ms": 20_000}
+VERY_PATIENT = {"e2tSubReqTimeout_ms": 20_000, "e2tSubDelReqTime_ms": 20_000}
 
 
 async def test_established_requests_survive_untouched_and_are_recognised_merged_and_deleted(own_world):
@@ -67,7 +67,7 @@ async def test_established_requests_survive_untouched_and_are_recognised_merged_
 
 
 async def test_whatever_a_kill_interrupts_is_finished_and_answered(own_world):
-    world = await own_world(controls=PATIENT)
+    world = await own_world(controls=VERY_PATIENT)
     nodes = creating, updating, deleting, asking, leaving = [await world.node() for _ in range(5)]
     new, policy, old, asker, leaver = [await world.ric.xapp() for _ in range(5)]
     policy_id, policy_instance = await subscribe(world, updating, policy, detail(type="policy"))

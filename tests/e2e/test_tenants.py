@@ -9,7 +9,7 @@ from pathlib import Path
 
 from submgr_lab.ric import until
 from submgr_operator.subscriptions.annotations import CLAIM, FINALIZER, REQUEST
-from tests.e2e.stories import PATIENT, receives, traffic
+from tests.e2e.stories import receives, traffic
 from tests.e2e.world import OPAQUE, condition, item
 from tests.e2e.xapp_requests import accepted, configured, detail, params, post, recorded, subscribe
 from tests.forgery import damaged_metadata, forged
@@ -45,7 +45,7 @@ async def create(world, name, node, xapp, *items, **metadata):
 
 
 async def test_forged_and_damaged_annotations_harm_no_bystander_while_running_or_at_a_start(own_world):
-    world = await own_world(controls=PATIENT | {"maxItemsPerNamespace": 8})
+    world = await own_world(controls={"maxItemsPerNamespace": 8})
     node, xapp, thief = await world.node(functions=OPAQUE), await world.ric.xapp(), await world.ric.xapp()
     dice = random.Random(1)
     async with bystanders(world, node, xapp) as victims:
@@ -81,7 +81,7 @@ async def test_forged_and_damaged_annotations_harm_no_bystander_while_running_or
 
 
 async def test_a_true_backup_restores_with_its_instance_ids_and_rest_ids(own_world):
-    world = await own_world(controls=PATIENT | {"maxItemsPerNamespace": 2})
+    world = await own_world(controls={"maxItemsPerNamespace": 2})
     node, a, b = await world.node(), await world.ric.xapp(), await world.ric.xapp()
     await world.subscribe("gap", node, a, item(definition="09"))
     await world.delete("gap")

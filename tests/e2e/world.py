@@ -12,8 +12,10 @@ from submgr_lab.redis import RedisServer
 from submgr_lab.ric import Ric, until
 
 API = "/apis/submgr.ricplt/v1"
+PATIENT = {"e2tSubReqTimeout_ms": 5000, "e2tSubDelReqTime_ms": 5000}
+"""The usual timers. Stories count messages, so a busy machine must not cause a resend."""
 QUICK = {"e2tSubReqTimeout_ms": 500, "e2tSubDelReqTime_ms": 500}
-"""Timers that keep stories about silence short, yet leave a busy machine time to answer."""
+"""The timers of a story that is marked `quick_timers`, because it waits for a node's silence to time out."""
 
 
 OPAQUE = [RanFunction(2, "1.3.6.1.4.1.53148.1.2.2.2", 1)]
@@ -34,8 +36,8 @@ def condition(resource, type="Ready"):
 class World:
     """`namespace` is the story's own. The operator keeps its Lease and the xApps' requests in `operator.namespace`."""
 
-    def __init__(self, cluster):
-        self.cluster = cluster
+    def __init__(self, cluster, timers=PATIENT):
+        self.cluster, self.timers = cluster, timers
         self.namespace = ""
         self.operators = []
         self._cleanup = AsyncExitStack()
@@ -51,7 +53,7 @@ class World:
     def replica(self, home=None, controls=None):
         """A further operator, not yet started."""
         home = home or self.operator.namespace
-        controls = QUICK | watcher.CONTROLS | (controls or {})
+        controls = self.timers | watcher.CONTROLS | (controls or {})
         self.operators.append(Operator(self.cluster, self.ric, namespace=home, controls=controls))
         return self.operators[-1]
 
