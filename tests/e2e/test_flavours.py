@@ -73,7 +73,7 @@ async def test_a_subscription_is_made_shared_edited_renewed_and_deleted(world, f
 
 
 async def test_a_kill_before_the_answer_leaves_one_subscription_on_each_node(own_world):
-    world = await own_world(controls={"e2tSubReqTimeout_ms": 5000})
+    world = await own_world()
     xapp, nodes = await world.ric.xapp(), [await world.node(flavour=flavour) for flavour in FLAVOURS]
     resting = await asyncio.gather(*(subscribe(world, f"rest-{node.flavour}", node, xapp) for node in nodes))
     for node in nodes:
