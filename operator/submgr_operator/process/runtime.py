@@ -4,7 +4,7 @@ import asyncio
 import itertools
 import math
 from collections.abc import Callable, Coroutine
-from typing import Any
+from typing import Any, cast
 
 import kopf
 
@@ -66,6 +66,8 @@ class Runtime:
             registry=registry,
             memo=kopf.Memo(runtime=self, **memo),
             standalone=True,
+            # Without an identity kopf looks up the user's name, and a container's user has none.
+            identity=cast(Any, self._replica.lease.identity),
             clusterwide=not namespace,
             namespaces=[namespace] if namespace else [],
             stop_flag=self._ended,
