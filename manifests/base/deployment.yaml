@@ -22,10 +22,10 @@ spec:
     spec:
       serviceAccountName: submgr
       enableServiceLinks: false
+      # A leader finishes its work in flight, and then outlives the Services' change by a few seconds.
+      terminationGracePeriodSeconds: 45
       securityContext:
         runAsNonRoot: true
-        runAsUser: 65532
-        runAsGroup: 65532
         seccompProfile:
           type: RuntimeDefault
       topologySpreadConstraints:
@@ -57,6 +57,14 @@ spec:
             - {name: ops, containerPort: 8080}
             - {name: rmrdata, containerPort: 4560}
             - {name: rmrroute, containerPort: 4561}
+          # Five minutes, since a start with little CPU can take longer than liveness allows.
+          startupProbe:
+            httpGet:
+              path: /ric/v1/health/alive
+              port: ops
+            periodSeconds: 2
+            timeoutSeconds: 5
+            failureThreshold: 150
           livenessProbe:
             httpGet:
               path: /ric/v1/health/alive

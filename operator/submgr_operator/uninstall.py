@@ -14,7 +14,7 @@ from submgr_operator.subscriptions.annotations import FINALIZER
 
 log = logging.getLogger(__name__)
 _SECONDS = 20.0
-"""Less than the 30 s after which Kubernetes kills a pod that it has told to stop."""
+"""Less than the pod's terminationGracePeriodSeconds, after which Kubernetes kills it."""
 
 
 async def release_if_terminating(api: Api, namespace: str, stopping: asyncio.Event) -> None:

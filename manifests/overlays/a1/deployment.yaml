@@ -19,8 +19,6 @@ spec:
       serviceAccountName: submgr-a1
       securityContext:
         runAsNonRoot: true
-        runAsUser: 65532
-        runAsGroup: 65532
         seccompProfile:
           type: RuntimeDefault
       topologySpreadConstraints:
@@ -47,6 +45,14 @@ spec:
           ports:
             - name: http
               containerPort: 8081
+          # Five minutes, since a start with little CPU can take longer than liveness allows.
+          startupProbe:
+            httpGet:
+              path: /ric/v1/health/alive
+              port: http
+            periodSeconds: 2
+            timeoutSeconds: 5
+            failureThreshold: 150
           livenessProbe:
             httpGet:
               path: /ric/v1/health/alive

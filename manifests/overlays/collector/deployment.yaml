@@ -23,8 +23,6 @@ spec:
       enableServiceLinks: false
       securityContext:
         runAsNonRoot: true
-        runAsUser: 65532
-        runAsGroup: 65532
         seccompProfile:
           type: RuntimeDefault
       containers:
@@ -39,11 +37,18 @@ spec:
           ports:
             - {name: rmrdata, containerPort: 4560}
             - {name: metrics, containerPort: 8080}
+          # Five minutes, since a start with little CPU can take longer than liveness allows.
+          startupProbe:
+            httpGet:
+              path: /ric/v1/health/alive
+              port: metrics
+            periodSeconds: 2
+            timeoutSeconds: 5
+            failureThreshold: 150
           livenessProbe:
             httpGet:
               path: /ric/v1/health/alive
               port: metrics
-            initialDelaySeconds: 30
             timeoutSeconds: 5
             failureThreshold: 6
           readinessProbe:

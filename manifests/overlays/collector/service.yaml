@@ -1,4 +1,5 @@
-# Not headless: while the pod is away, a connection is then refused at once, and E2 Termination waits for nothing.
+# Not headless, so that a new pod waits for no DNS cache. While the Service has no endpoints, it blocks each of
+# librmr's sends for a second. So the operator takes the collector out of the routes while it is away.
 apiVersion: v1
 kind: Service
 metadata:
