@@ -11,6 +11,7 @@ import typer
 from typer.core import TyperGroup
 
 from submgr_lab import cli as lab
+from submgr_operator import version
 
 if TYPE_CHECKING:
     from submgr_operator.watch.address import Address
@@ -62,9 +63,7 @@ Context = Annotated[str, typer.Option(help="The kubeconfig's context. Default: t
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        typer.echo(f"submgr {version('submgr-operator')}")
+        typer.echo(f"submgr {version()}")
         raise typer.Exit
 
 

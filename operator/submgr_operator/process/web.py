@@ -4,11 +4,12 @@ import time
 from collections.abc import Callable, Iterator
 
 from aiohttp import web
-from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from submgr_core import problems
+from submgr_operator.process.registry import new_registry
 from submgr_operator.process.replica import Replica
 
 
@@ -18,9 +19,8 @@ class Probes(Collector):
     def __init__(self, replica: Replica, more_metrics: Callable[[], str] = str) -> None:
         self._replica = replica
         self._more_metrics = more_metrics
-        self.registry = CollectorRegistry()
+        self.registry = new_registry()
         self.registry.register(self)
-        ProcessCollector(registry=self.registry)
 
     async def alive(self, _: web.Request) -> web.Response:
         stuck = self._replica.stuck

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 
 from aiohttp import web
-from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -14,6 +14,7 @@ from submgr_operator.explain.screen import printable
 from submgr_operator.kube.api import Api
 from submgr_operator.process import logs
 from submgr_operator.process.listener import listening
+from submgr_operator.process.registry import new_registry
 from submgr_operator.watch import WatchError, targets
 from submgr_operator.watch.address import Address
 from submgr_operator.watch.formats import as_number, label_text
@@ -89,9 +90,8 @@ class Metrics(Collector):
 
 
 def _application(metrics: Metrics) -> web.Application:
-    registry = CollectorRegistry()
+    registry = new_registry()
     registry.register(metrics)
-    ProcessCollector(registry=registry)
 
     async def scrape(_: web.Request) -> web.Response:
         headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
