@@ -15,7 +15,21 @@ configMapGenerator:
       disableNameSuffixHash: true  # the operator reloads the file
   - name: submgr-env
     literals:
-      - RMR_SRC_ID=service-ricplt-submgr-rmr.ricplt
+      - RMR_SRC_ID=service-$(RIC_NAMESPACE)-submgr-rmr.$(RIC_NAMESPACE)
       - RMR_RTG_SVC=4561
-      - DBAAS_SERVICE_HOST=service-ricplt-dbaas-tcp.ricplt
+      - DBAAS_SERVICE_HOST=service-$(RIC_NAMESPACE)-dbaas-tcp.$(RIC_NAMESPACE)
       - DBAAS_SERVICE_PORT=6379
+# ric-dep puts its namespace into each Service's name, so `namespace:` must change names and addresses too. Only a var
+# can do that from an overlay: replacements, which kustomize recommends, run before the overlay's namespace is set.
+vars:
+  - name: RIC_NAMESPACE
+    objref: {apiVersion: v1, kind: ServiceAccount, name: submgr}
+    fieldref: {fieldPath: metadata.namespace}
+configurations:
+  - var-references.yaml
+# They are renamed here, so that an overlay's patch finds them by the names in services.yaml.
+patches:
+  - target: {kind: Service, name: service-ricplt-submgr-http}
+    patch: '[{"op": "replace", "path": "/metadata/name", "value": "service-$(RIC_NAMESPACE)-submgr-http"}]'
+  - target: {kind: Service, name: service-ricplt-submgr-rmr}
+    patch: '[{"op": "replace", "path": "/metadata/name", "value": "service-$(RIC_NAMESPACE)-submgr-rmr"}]'

@@ -1,9 +1,9 @@
 logger:
   level: 3
 rtmgr:
-  hostAddr: service-ricplt-rtmgr-http.ricplt
+  hostAddr: service-$(RIC_NAMESPACE)-rtmgr-http.$(RIC_NAMESPACE)
   port: 3800
   baseUrl: /ric/v1
 controls:
   # A new leader asks for its route table instead of waiting a minute for the next push.
-  routeTableSource: service-ricplt-rtmgr-rmr.ricplt:4560
+  routeTableSource: service-$(RIC_NAMESPACE)-rtmgr-rmr.$(RIC_NAMESPACE):4560

@@ -28,8 +28,8 @@ spec:
             - lab
             - ric
             - --bind=0.0.0.0
-            - --advertise=submgr-lab-ric.ricplt
-            - --submgr=service-ricplt-submgr-rmr.ricplt:4560
+            - --advertise=submgr-lab-ric.$(RIC_NAMESPACE)
+            - --submgr=service-$(RIC_NAMESPACE)-submgr-rmr.$(RIC_NAMESPACE):4560
             - --xapp=service-ricxapp-kpimon-rmr.ricxapp:4560
           readinessProbe:
             httpGet:

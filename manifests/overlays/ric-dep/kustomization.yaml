@@ -9,7 +9,7 @@ patches:
       # The installation's own DBAAS_* variables, which name its Sentinels if it has any.
       - op: add
         path: /spec/template/spec/containers/0/envFrom/-
-        value: {configMapRef: {name: configmap-ricplt-dbaas-appconfig}}
+        value: {configMapRef: {name: "configmap-$(RIC_NAMESPACE)-dbaas-appconfig"}}
       - op: add
         path: /spec/template/metadata/labels/app
-        value: ricplt-submgr
+        value: $(RIC_NAMESPACE)-submgr
