@@ -56,7 +56,7 @@ Namespace = Annotated[
 ]
 Kubeconfig = Annotated[
     Path | None,
-    typer.Option(exists=True, dir_okay=False, help="Default: $KUBECONFIG, the pod's account, or ~/.kube/config."),
+    typer.Option(exists=True, dir_okay=False, help="Default: $KUBECONFIG, ~/.kube/config, or the pod's account."),
 ]
 Context = Annotated[str, typer.Option(help="The kubeconfig's context. Default: the current one.", show_default=False)]
 

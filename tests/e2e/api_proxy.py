@@ -11,15 +11,13 @@ import yaml
 from aiohttp import web
 
 from submgr_lab.process import free_port
-from submgr_lab.ric.web import Listener
 
 
 class ApiProxy:
     """It adds no credentials: clients show the token in `token_file`."""
 
     def __init__(self, cluster, directory):
-        self._cluster, port = cluster, free_port()
-        self._listener = Listener("127.0.0.1", port, self._forward)
+        self._cluster, self._port, self._pki = cluster, free_port(), cluster.directory / "pki"
         self.statuses = Counter()
         """The API server's own answers; 410 is counted where a watch carries it."""
         self.throttled_writes = 0
@@ -32,8 +30,9 @@ class ApiProxy:
         self.watches_flow = asyncio.Event()
         self.watches_flow.set()
         self.token_file, self.kubeconfig = directory / "token", directory / "kubeconfig"
+        server = {"server": f"https://127.0.0.1:{self._port}", "certificate-authority": str(self._pki / "ca.crt")}
         config = {
-            "clusters": [{"name": "proxy", "cluster": {"server": f"http://127.0.0.1:{port}"}}],
+            "clusters": [{"name": "proxy", "cluster": server}],
             "users": [{"name": "proxy", "user": {"tokenFile": str(self.token_file)}}],
             "contexts": [{"name": "proxy", "context": {"cluster": "proxy", "user": "proxy"}}],
             "current-context": "proxy",
@@ -41,15 +40,19 @@ class ApiProxy:
         self.kubeconfig.write_text(yaml.safe_dump(config))
 
     async def __aenter__(self):
-        tls = ssl.create_default_context(cafile=self._cluster.directory / "pki/ca.crt")
+        tls = ssl.create_default_context(cafile=self._pki / "ca.crt")
         self._http = aiohttp.ClientSession(connector=aiohttp.TCPConnector(ssl=tls))
-        await self._listener.start()
+        own = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+        own.load_cert_chain(self._pki / "server.crt", self._pki / "server.key")
+        self._runner = web.ServerRunner(web.Server(self._forward, access_log=None), shutdown_timeout=0.1)
+        await self._runner.setup()
+        await web.TCPSite(self._runner, "127.0.0.1", self._port, ssl_context=own).start()
         return self
 
     async def __aexit__(self, *_):
         self.watches_flow.set()
         await self._http.close()
-        await self._listener.stop()
+        await self._runner.cleanup()
 
     async def _forward(self, request):
         query, ours = dict(request.query), "/e2subscriptions" in request.path

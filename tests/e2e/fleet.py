@@ -74,9 +74,3 @@ def child(node, name="all"):
 def runs(nodes):
     """For each node, the definitions of what it runs, as hex."""
     return [" ".join(one.actions[0].definition.hex() for one in node.subscriptions.values()) for node in nodes]
-
-
-def use_kubeconfig(monkeypatch, path):
-    """For code that runs in the test's process. The library reads the variable only once, when it is imported."""
-    monkeypatch.setenv("KUBECONFIG", str(path))
-    monkeypatch.setattr("kubernetes.aio.config.kube_config.KUBE_CONFIG_DEFAULT_LOCATION", str(path))

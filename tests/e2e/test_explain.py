@@ -9,14 +9,14 @@ from submgr_core import e2sm
 from submgr_lab.ric import until
 from submgr_operator.explain import run
 from submgr_operator.subscriptions.desired import Desired, item_spec
-from tests.e2e.fleet import SETS, apply_set, child, fleet, shown, use_kubeconfig
+from tests.e2e.fleet import SETS, apply_set, child, fleet, shown
 from tests.e2e.world import item
 from tests.e2e.xapp_requests import params, post
 
 
 @pytest.fixture
 def explain(world, capsys, monkeypatch):
-    use_kubeconfig(monkeypatch, world.cluster.kubeconfig)
+    monkeypatch.setenv("KUBECONFIG", str(world.cluster.kubeconfig))
 
     async def explain(name, namespace="", output="text", status=0):
         assert await run(str(name), namespace, output) == status
@@ -102,7 +102,7 @@ async def test_a_user_who_may_read_one_namespace_is_told_what_is_hidden(
         "token": (await world.request("POST", f"{accounts}/reader/token", {}))[1]["status"]["token"]
     }
     (tmp_path / "kubeconfig").write_text(yaml.safe_dump(config))
-    use_kubeconfig(monkeypatch, tmp_path / "kubeconfig")
+    monkeypatch.setenv("KUBECONFIG", str(tmp_path / "kubeconfig"))
     text = await explain("mine", world.namespace)
     assert "state not readable with your rights" in text
     assert f"only namespace {world.namespace} could be read" in text

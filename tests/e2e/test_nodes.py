@@ -9,7 +9,7 @@ from submgr_operator.fleet.nodes import Mirror, StoredNode
 from submgr_operator.kube.api import Api
 from submgr_operator.kube.informer import Informer
 from submgr_operator.resources.e2_node import KIND
-from tests.e2e.fleet import e2node, label, node_path, shown, use_kubeconfig
+from tests.e2e.fleet import e2node, label, node_path, shown
 from tests.e2e.watching import watching
 
 
@@ -83,7 +83,7 @@ async def test_an_undecodable_definition_leaves_the_node_usable(world, xapp):
 
 async def test_a_node_that_went_unseen_is_removed_only_after_others_were_listed_for_long(own_world, monkeypatch):
     world = await own_world(start=False, redis=False)
-    use_kubeconfig(monkeypatch, world.cluster.kubeconfig)
+    monkeypatch.setenv("KUBECONFIG", str(world.cluster.kubeconfig))
     for name in ("gone", "kept"):
         obj = {**KIND.new("", name), "status": {"node": name, "connection": "CONNECTED"}}
         await world.request("POST", KIND.path(), obj)

@@ -1,16 +1,14 @@
-"""kopf, the informers and the credentials, against the real API server."""
+"""kopf and the informers, against the real API server."""
 
 import json
-import sys
 from contextlib import closing
 
 import pytest
-import yaml
 
 from submgr_core import problems
 from submgr_lab.ric import until
 from submgr_operator.kube import api as api_module
-from submgr_operator.kube.api import Api, ApiError, Kind
+from submgr_operator.kube.api import Api, Kind
 from submgr_operator.kube.events import Events
 from submgr_operator.kube.faults import Faults
 from submgr_operator.kube.informer import Informer
@@ -100,20 +98,17 @@ async def test_a_status_that_is_too_deep_to_send_back_does_not_keep_a_fault_from
     assert (stalled["type"], stalled["reason"]) == ("Stalled", "CannotProcess")
 
 
-async def test_a_failed_exec_plugin_leaves_the_token_in_use(cluster, admin, namespace, tmp_path, monkeypatch):
-    version = "client.authentication.k8s.io/v1"
-    output = tmp_path / "credential"
-    credential = {"apiVersion": version, "kind": "ExecCredential", "status": {"token": await token(admin, namespace)}}
-    output.write_text(yaml.safe_dump(credential, default_style='"', default_flow_style=True, width=10**6))
-    config = yaml.safe_load(cluster.kubeconfig.read_text())
-    plugin = {"apiVersion": version, "command": sys.executable, "args": ["-c", f"print(open({str(output)!r}).read())"]}
-    config["users"][0]["user"] = {"exec": plugin}
-    (tmp_path / "kubeconfig").write_text(yaml.safe_dump(config))
-    monkeypatch.setitem(api_module._LOGIN_PAUSE, 404, 0)  # so that a 404 has the credentials read again
-    async with Api(tmp_path / "kubeconfig") as api:
-        output.unlink()
-        failed = problems.counts["credentials"]
-        with pytest.raises(ApiError, match="not found"):
-            await api.get(KIND.path(namespace, "none"))
-        assert problems.counts["credentials"] == failed + 1
-        assert (await api.get(KIND.path(namespace)))["items"] == []
+async def test_a_silent_watch_is_ended_by_the_server_and_resumed_without_a_list_or_a_problem(
+    cluster, admin, namespace, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(api_module, "WATCH_SECONDS", 1)
+    async with ApiProxy(cluster, tmp_path) as proxy:
+        proxy.token_file.write_text(await token(admin, namespace))
+        async with Api(proxy.kubeconfig) as api, watching(api, informer := Informer(api, KIND, dict)):
+            await until(lambda: informer.synced and proxy.reads[-1][0] == "watch", 30)
+            reads, reported = len(proxy.reads), problems.counts["api_server_read"]
+            await until(lambda: len(proxy.reads) >= reads + 2, 30)
+            await admin.create(KIND, KIND.new(namespace, "later") | {"spec": SPEC})
+            await until(lambda: (namespace, "later") in informer.items, 30)
+            assert {read for read, _ in proxy.reads[reads:]} == {"watch"}
+            assert problems.counts["api_server_read"] == reported

@@ -17,19 +17,19 @@ import orjson
 from submgr_core import problems
 from submgr_core.work import TryAgain
 from submgr_operator.kube import nesting
-from submgr_operator.kube.credentials import Credentials, NoCredentials, before_sending
+from submgr_operator.kube.credentials import LEAST_PAUSE, Credentials, before_sending
 
 Json = dict[str, Any]
 Key = tuple[str, str]
 """Namespace (empty for a cluster-scoped kind) and name."""
 
 GROUP = "submgr.ricplt"
+WATCH_SECONDS = 50
+"""The server is asked to end each watch after this long, and we resume it. An idle one may get no bookmark at all."""
 WATCH_SILENCE = 120.0
-"""A watch that says nothing for this long is broken. A healthy one gets a bookmark about every minute."""
+"""A watch that has neither spoken nor ended for this long is broken."""
 _PAGE_OBJECTS = 1000
 _PAGE_BYTES = 8 * 1024 * 1024
-_LOGIN_PAUSE = {401: 0.5, 0: 60.0}
-"""The statuses that new credentials may cure, each with the least time between two readings of them."""
 
 
 @dataclass(frozen=True)
@@ -82,11 +82,10 @@ class Api:
     def __init__(self, kubeconfig: Path | None = None) -> None:
         self.may_write: Callable[[], bool] = lambda: True
         self._credentials = Credentials(kubeconfig, Response)
-        self._logged_in_at = time.monotonic()
         self._page_sizes: dict[str, int] = {}
 
     async def __aenter__(self) -> "Api":
-        await self._credentials.load()
+        await self._credentials.open()
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -176,7 +175,7 @@ class Api:
                 return (await self.send(method, path, body, query, max(deadline - time.monotonic(), 0.1))).document
             except ApiError as error:
                 # Both were turned away before they had any effect, so sending them again is safe.
-                pause = error.retry_after or _LOGIN_PAUSE[401]
+                pause = error.retry_after or LEAST_PAUSE
                 if error.status not in (401, 429) or time.monotonic() + pause + 0.5 > deadline:
                     raise
                 await asyncio.sleep(pause)
@@ -198,11 +197,12 @@ class Api:
         headers = {"Content-Type": media, "Accept-Encoding": "identity"}
         limit = aiohttp.ClientTimeout(total=timeout, ceil_threshold=3600)
         if "watch" in query:
+            query = {"timeoutSeconds": str(WATCH_SECONDS), **query}
             limit = aiohttp.ClientTimeout(connect=5, sock_read=WATCH_SILENCE)
         try:
             with _as_api_error():
                 _, url, headers, _, _ = await client.param_serialize(
-                    method, path, query_params=dict(query), header_params=headers, auth_settings=["BearerToken"]
+                    method, path, query_params=dict(query), header_params=headers
                 )
                 # The client writes JSON with the standard library, which does not know orjson's fragments.
                 plain = None if body is None else orjson.loads(orjson.dumps(body))
@@ -216,16 +216,9 @@ class Api:
         except ApiError as error:
             if error.status not in (404, 409, 410):
                 problems.report("api_server_read" if method == "GET" else "api_server_write", str(error))
-            if time.monotonic() - self._logged_in_at > _LOGIN_PAUSE.get(error.status, math.inf):
-                await self._log_in_again()
+            if error.status == 401:
+                self._credentials.refused.set()
             raise
-
-    async def _log_in_again(self) -> None:
-        self._logged_in_at = time.monotonic()
-        try:
-            await self._credentials.load()
-        except NoCredentials as error:
-            problems.report("credentials", str(error))
 
     def _check_lease(self) -> None:
         if not self.may_write():

@@ -164,7 +164,7 @@ class Informer(Generic[T]):
                 # The last look comes after the list, so that a deletion just before that has time to arrive.
                 quiet_looks = quiet_looks + 1 if listed() else min(quiet_looks + 1, _REPLAY_QUIET_LOOKS - 2)
 
-        query = {"watch": "1", "allowWatchBookmarks": "1", "resourceVersion": str(version)}
+        query = {"watch": "1", "allowWatchBookmarks": "1", "resourceVersion": str(version), "timeoutSeconds": "3600"}
         with contextlib.suppress(TimeoutError):
             watch = await asyncio.wait_for(self._api.send("GET", self.path, query=query), _REPLAY_SECONDS)
             await first_of(follow(watch), catch_up())
