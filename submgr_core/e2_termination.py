@@ -38,6 +38,10 @@ class E2Termination:
     """`fetch_table` is asked when a request has no route: rtmgr's next push may be a minute away."""
 
     def __init__(self, rmr: RmrEndpoint, codec: Codec, fetch_table: Callable[[], Awaitable[str]]) -> None:
+        self.asked = asyncio.Event()
+        """Set by each request that is sent."""
+        self.heard = asyncio.Event()
+        """Set by each message that comes."""
         self._rmr = rmr
         self._codec = codec
         self._fetch_table = fetch_table
@@ -55,12 +59,14 @@ class E2Termination:
                 await self._rmr.send(frame)
         except (RmrError, E2apError) as error:
             raise E2Unreachable(f"cannot send to E2 Termination: {error}") from None
+        self.asked.set()
 
     def read(self, frame: Frame) -> Answer | DeleteRequired | Unreadable | None:
         """A node's message. The frame's type is only a hint: E2 Termination labels a Delete Failure as 12012."""
         if frame.mtype not in _RECEIVES:
             problems.report("unexpected_message", f"ignoring RMR messages of type {frame.mtype}")
             return None
+        self.heard.set()
         counter = _RECEIVES[frame.mtype]
         message: Message | Unreadable | None = None
         try:

@@ -4,7 +4,7 @@ import asyncio
 import re
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import orjson
 
@@ -14,13 +14,14 @@ from submgr_core.work import now
 T = TypeVar("T")
 INDICATION = 12050
 ERROR_INDICATION = 12006
+SUBSCRIPTION_RESPONSE = 12011
 UNKNOWN_XAPP = "rtmgr does not know this xApp (status 400): it must be registered under this host and port"
 
 _HANDLE = "/handles/xapp-subscription-handle"
 _NO_SUCH_CALL = (404, 405, 501)
 _LISTING_SECONDS = 10.0
 _LARGEST_TABLE = 128 * 1024 * 1024
-_LINE = re.compile(rb'"mse\|(12050|12006)\|(-1|[0-9]{1,5})\|([^"\\]+)')
+_LINE = re.compile(rb'"mse\|(12050|12006|1201[12]|1202[123])\|(-1|[0-9]{1,5})\|([^"\\]+)')
 _REQUEST_LINE = re.compile(rb'"((?:mse\|120[12]0[,|]|mme_ar\|)[^"\\]+)')
 
 
@@ -46,12 +47,25 @@ class Unsupported(RtmgrError):
     """This rtmgr lacks the call."""
 
 
+class Line(NamedTuple):
+    """A route that is added to rtmgr's table as it stands. An instance id of 0 stands for any."""
+
+    message_type: int
+    instance_id: int
+    target: str
+
+
 @dataclass
 class Listing:
     """The targets of rtmgr's route lines, in table order: the last one wins."""
 
     indications: dict[int, list[str]] = field(default_factory=dict)
-    error_indications: list[str] = field(default_factory=list)
+    answers: dict[int, list[str]] = field(default_factory=dict)
+    """By message type, for all else that nodes send to the operator."""
+
+    @property
+    def error_indications(self) -> list[str]:
+        return self.answers.setdefault(ERROR_INDICATION, [])
 
 
 class Rtmgr(Protocol):
@@ -116,10 +130,16 @@ class HttpRtmgr:
             raise Refused("rtmgr has no such entry, or no longer knows the xApp and keeps it")
 
     async def add_line(self, message_type: int, instance_id: int, target: str) -> None:
-        await self._line("POST", "addrmrroute", message_type, instance_id, target)
+        await self.add_lines([Line(message_type, instance_id, target)])
 
     async def remove_line(self, message_type: int, instance_id: int, target: str) -> None:
-        await self._line("DELETE", "delrmrroute", message_type, instance_id, target)
+        await self.remove_lines([Line(message_type, instance_id, target)])
+
+    async def add_lines(self, lines: Iterable[Line]) -> None:
+        await self._lines("POST", "addrmrroute", lines)
+
+    async def remove_lines(self, lines: Iterable[Line]) -> None:
+        await self._lines("DELETE", "delrmrroute", lines)
 
     async def listing(self) -> Listing:
         # The table has seven lines an entry; picking ours out of the bytes spares parsing megabytes of JSON.
@@ -128,7 +148,7 @@ class HttpRtmgr:
             if int(message_type) == INDICATION:
                 listing.indications.setdefault(int(instance_id), []).append(target.decode(errors="replace"))
             elif instance_id == b"-1":
-                listing.error_indications.append(target.decode(errors="replace"))
+                listing.answers.setdefault(int(message_type), []).append(target.decode(errors="replace"))
         return listing
 
     async def request_routes(self) -> str:
@@ -150,9 +170,9 @@ class HttpRtmgr:
             raise Unsupported(f"rtmgr does not list its routes (status {status})")
         return body
 
-    async def _line(self, method: str, call: str, message_type: int, instance_id: int, target: str) -> None:
-        line = {"MessageType": message_type, "SubscriptionID": instance_id, "TargetEndPoint": target}
-        status, _ = await self._call(method, f"{self._url}/handles/{call}", [line])
+    async def _lines(self, method: str, call: str, lines: Iterable[Line]) -> None:
+        body = [dict(zip(("MessageType", "SubscriptionID", "TargetEndPoint"), line, strict=True)) for line in lines]
+        status, _ = await self._call(method, f"{self._url}/handles/{call}", body)
         if status in _NO_SUCH_CALL:
             raise Unsupported(f"rtmgr has no {call} (status {status})")
         if status >= 300 and (method, status) != ("DELETE", 400):  # 400 means that there is no such line.

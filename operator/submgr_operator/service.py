@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from submgr_core import e2_termination, e2sm, problems
+from submgr_core.answer_routes import AnswerRoutes
 from submgr_core.e2_termination import E2Termination
 from submgr_core.e2ap import Codec, DeleteRequest
 from submgr_core.http_client import HttpClient
@@ -33,6 +34,7 @@ from submgr_operator.fleet.sets import Sets, StoredSet
 from submgr_operator.kube.api import Api, ApiError
 from submgr_operator.kube.informer import Informer
 from submgr_operator.metrics import Metrics
+from submgr_operator.presence import Presence
 from submgr_operator.process import logs
 from submgr_operator.process.callbacks import Callbacks
 from submgr_operator.process.config_file import ConfigError, ConfigFile
@@ -176,6 +178,9 @@ class Service:
                 termination, rtmgr, self._links, lambda: self._settings().tuning, self._metrics.observe
             )
             engine.routing.static_receivers = lambda instance_id: rmr.table.static_targets(INDICATION, instance_id)
+            predecessor = self._replica.lease.taken_from
+            answers = AnswerRoutes(termination, rtmgr, engine.routing.turns, predecessor, engine.procedures.answerable)
+            engine.procedures.why_silent = answers.why_silent
             callbacks = Callbacks(lambda: self._settings().controls.notify_hosts)
             term.push_async_callback(callbacks.close)
             notifier = XappNotifier(callbacks, rmr, codec, self._settings)
@@ -202,7 +207,18 @@ class Service:
             ):
                 reachability = Reachability(lambda: self._settings().tuning.unregistered_hosts)
                 expiry = Expiry(self._api, self._subscriptions.items.values, reachability.gone)
-                await first_of(self._replica.stopping.wait(), engine.sweep.run(rmr.address), expiry.run())
+                presence = Presence(
+                    engine.routing.endpoints.keys,
+                    lambda: self._settings().controls.probed_hosts,
+                    lambda address, away: engine.routing.set_away(address, away, engine.subscriptions.values()),
+                )
+                await first_of(
+                    self._replica.stopping.wait(),
+                    answers.run(self._replica.reachable),
+                    engine.sweep.run(rmr.address),
+                    expiry.run(),
+                    presence.run(),
+                )
             self._rest.submissions = None
             while self._rest.in_progress or legacy.in_progress:
                 await asyncio.sleep(0.01)

@@ -97,6 +97,7 @@ class Controls(Section):
     route_sweep_interval_ms: Count = 30_000
     # A Service drops connections to a port that it does not list, and a route to one would stall E2 Termination.
     unregistered_hosts: Hosts = ("submgr-collector.ricwatch:4560", "submgr-collector.ricwatch:457[1-4]")
+    probed_hosts: Hosts = ("submgr-collector.*",)
     notify_hosts: Hosts = ()
     notify_gap_ms: int = Field(15, ge=0, le=10_000)
     notify_timeout_ms: Count = 5000

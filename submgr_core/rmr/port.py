@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from typing import cast
+from typing import NamedTuple, cast
 
 from submgr_core.budget import Budget
 from submgr_core.rmr.config import split_address
@@ -15,21 +15,25 @@ from submgr_core.rmr.frame import MAX_FRAME_BYTES, Frame, FrameDecoder, RmrError
 
 log = logging.getLogger(__name__)
 
-DIAL_SECONDS = 1.5
 MAX_UNSENT_BYTES = 4 * 1024 * 1024
 """For each peer. Past it, sends to that peer fail at once."""
 MAX_CONNECTIONS = 4096
 MAX_UNFINISHED_BYTES = 16 * 1024 * 1024
 _BUSY_DIALS = 16
 
-# librmr's keepalive, and a bound on unacknowledged data: a pod that vanishes sends no reset.
-_TCP_OPTIONS = {
-    "TCP_NODELAY": 1,
-    "TCP_KEEPIDLE": 1,
-    "TCP_KEEPINTVL": 1,
-    "TCP_KEEPCNT": 5,
-    "TCP_USER_TIMEOUT": 10_000,
-}
+_LIBRMR_OPTIONS = {"TCP_NODELAY": 1, "TCP_KEEPIDLE": 1, "TCP_KEEPINTVL": 1, "TCP_KEEPCNT": 5}
+
+
+class Patience(NamedTuple):
+    """How many seconds a peer is waited for. A pod that vanishes sends no reset."""
+
+    dial: float
+    unacknowledged: int
+    """0 leaves it to the kernel, which takes a quarter of an hour."""
+
+
+BRISK = Patience(dial=1.5, unacknowledged=10)
+LIBRMR = Patience(dial=7.0, unacknowledged=0)
 
 Outcome = asyncio.Future[RmrError | None]
 """How a write that had to wait for a dial ended. Cancel it to withdraw the write."""
@@ -51,7 +55,9 @@ class Port:
         on_problem: Callable[[str, str], None],
         gate: Callable[[], bool],
         largest_frame: int = MAX_FRAME_BYTES,
+        patience: Patience | None = None,
     ) -> None:
+        self.patience = patience or BRISK
         self.largest_frame = largest_frame
         self.incoming, self.outgoing = (
             Budget(MAX_CONNECTIONS, max(largest_frame, MAX_UNFINISHED_BYTES), partial(on_problem, "overload"))
@@ -126,12 +132,14 @@ class Port:
 
     async def _dial(self, address: str) -> None:
         try:
-            async with asyncio.timeout(DIAL_SECONDS):
+            async with asyncio.timeout(self.patience.dial):
                 _, connection = await asyncio.get_running_loop().create_connection(
                     lambda: Connection(self, address), *split_address(address)
                 )
         except (OSError, ValueError) as error:
-            self._fail(address, self.unreachable(address, str(error) or f"no connection within {DIAL_SECONDS} s"))
+            self._fail(
+                address, self.unreachable(address, str(error) or f"no connection within {self.patience.dial:g} s")
+            )
             return
         if not connection.transport.is_closing():
             self.dialled[address] = connection
@@ -171,7 +179,7 @@ class Connection(asyncio.Protocol):
         else:
             self._port.connections.add(self)
             with suppress(OSError):  # the peer may be gone already
-                _tune(transport.get_extra_info("socket"))
+                tune(transport.get_extra_info("socket"), self._port.patience)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._share.close()
@@ -216,8 +224,8 @@ class Connection(asyncio.Protocol):
         self._share.hold(self._decoder.buffered + self.transport.get_write_buffer_size())
 
 
-def _tune(sock: socket.socket) -> None:
+def tune(sock: socket.socket, patience: Patience = BRISK) -> None:
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-    for name, value in _TCP_OPTIONS.items():
+    for name, value in (_LIBRMR_OPTIONS | {"TCP_USER_TIMEOUT": 1000 * patience.unacknowledged}).items():
         if hasattr(socket, name):
             sock.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)

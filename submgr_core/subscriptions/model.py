@@ -113,6 +113,7 @@ class Reason(StrEnum):
     QUOTA = "QuotaExceeded"
     ROUTE_REFUSED = "RouteRefused"
     ROUTE_NOT_ALLOWED = "RouteNotAllowed"
+    RECEIVER_AWAY = "ReceiverAway"
     RTMGR_UNREACHABLE = "RtmgrUnreachable"
     ROUTE_TIMEOUT = "RouteTimeout"
     E2_UNREACHABLE = "E2TerminationUnreachable"

@@ -69,6 +69,11 @@ class _Turn(NamedTuple):
 
 class Procedures:
     def __init__(self, e2: E2, tuning: Callable[[], Tuning], observe: Callable[[str, float], None]) -> None:
+        self.answerable = asyncio.Event()
+        """Requests wait while this is clear, because their answers would go to an earlier leader."""
+        self.answerable.set()
+        self.why_silent: Callable[[], str] = lambda: ""
+        """What else than the node may explain a missing answer, as the end of a sentence."""
         self._e2 = e2
         self._tuning = tuning
         self._observe = observe
@@ -84,6 +89,7 @@ class Procedures:
         turn = _Turn(sub, self._queues[sub.node], now())
         # A request that was refused as a duplicate may have overtaken the delete of what it replaces.
         async with turn.queue.turn(clean_up=not planner.kept(sub) or sub.second_try):
+            await self.answerable.wait()
             # E2 Manager says CONNECTED before it sends the E2 Setup Response, and a request that overtakes it is lost.
             # The turn is held meanwhile, so that the requests keep their order.
             while (wait := sub.link.seen_at + self._tuning().connect_delay - now()) > 0:
@@ -143,7 +149,7 @@ class Procedures:
             case SubscriptionFailure() | ErrorIndication() as answer:
                 outcomes.refused(sub, before, exchange.sends, outcomes.refusal(answer), spec.digest, now())
             case _ if exchange.sends:
-                outcomes.failed(sub, _unanswered(exchange, timeout), spec.digest, now())
+                outcomes.failed(sub, _unanswered(exchange, timeout, self.why_silent()), spec.digest, now())
             case _:
                 sub.on_node = before
                 outcomes.failed(sub, Failure(Reason.E2_UNREACHABLE, exchange.unreachable), spec.digest, now())
@@ -209,8 +215,8 @@ def _retry_at(queue: NodeQueue) -> float:
     return queue.retry_deletes_at + random.uniform(0, 0.25)
 
 
-def _unanswered(exchange: Exchange, timeout: float) -> Failure:
+def _unanswered(exchange: Exchange, timeout: float, why: str) -> Failure:
     sends = f"{exchange.sends} x {timeout:g} s"
     if exchange.discarded:
         return Failure(Reason.DISCARDED, f"an answer was discarded, and none fitted in {sends}: {exchange.discarded}")
-    return Failure(Reason.SILENT, f"no answer from the node to {sends}")
+    return Failure(Reason.SILENT, f"no answer from the node to {sends}{why}")

@@ -1,6 +1,7 @@
 """The one owner of `Subscription.routes`: it makes the calls that `route_diff` asks for, and records the results."""
 
 import math
+from collections import Counter
 from collections.abc import Awaitable, Callable, Iterable, Iterator
 from dataclasses import replace
 
@@ -55,6 +56,9 @@ class Routing:
         self.rtmgr = rtmgr
         self.static_receivers: Callable[[int], Endpoints] = lambda instance_id: NOBODY
         """Where a static route table sends an id's indications; nobody if there is no such table or route."""
+        self.endpoints: Counter[str] = Counter()
+        """How many members need a route to each address."""
+        self._away: set[str] = set()
         self.turns = Turns(tuning().route_calls_at_once)
         self._tuning = tuning
         self._review = review
@@ -69,12 +73,12 @@ class Routing:
         routes, traits = sub.routes, self._traits
         for member in members:
             self.count(member)
-        wanted, held = _wanted(sub), routes.held
+        wanted, held = _wanted(sub, self._away), routes.held
         if held.refused or held.suspects:  # An xApp that leaves and comes back gets a fresh try.
             suspects = tuple(one for one in held.suspects if one in wanted.entries)
             held = routes.held = replace(held, refused=held.refused & wanted.entries, suspects=suspects)
         receivers, shortcoming = route_diff.receivers(wanted, held, traits), _shortcoming(wanted, traits)
-        cut_off = (routes.receivers - receivers) & wanted.everyone
+        cut_off = (routes.receivers - receivers) & (wanted.everyone | self._away)
         news = bool(cut_off) or shortcoming != routes.shortcoming
         routes.wanted, routes.receivers, routes.shortcoming = wanted, receivers, shortcoming
         routes.leftovers = route_diff.has_leftovers(wanted, held, traits)
@@ -95,9 +99,20 @@ class Routing:
         if need != member.need:
             if member.need and (left := needs.pop(member.need) - 1):
                 needs[member.need] = left
+            if member.need and (left := self.endpoints.pop(member.need.endpoint) - 1):
+                self.endpoints[member.need.endpoint] = left
             if need:
                 needs[need] = needs.get(need, 0) + 1
+                self.endpoints[need.endpoint] += 1
             member.need = need
+
+    def set_away(self, endpoint: str, away: bool, subs: Iterable[Subscription]) -> None:
+        """An address that takes no connections is kept out of the routes. `subs` are all subscriptions."""
+        if away != (endpoint in self._away):
+            self._away ^= {endpoint}
+            for sub in [sub for sub in subs if any(need.endpoint == endpoint for need in sub.routes.needs)]:
+                self.hurry(sub)
+                self._review(sub, sub.members)
 
     def hurry(self, sub: Subscription) -> None:
         """A new request or a deletion does not wait for a back-off to end."""
@@ -107,7 +122,7 @@ class Routing:
         """The entries that a restarted rtmgr should make. It would make one even for an xApp that it does not know."""
         staying = frozenset(one.endpoint for one in sub.routes.needs if not (one.lingering or one.by_line_alone))
         held = sub.routes.held
-        listed = staying - held.refused
+        listed = staying - held.refused - self._away
         if not listed <= held.entries:
             sub.routes.held = replace(held, hidden=held.hidden | (listed - held.entries))
         return listed
@@ -115,6 +130,9 @@ class Routing:
     def failure(self, member: Member) -> Failure | None:
         """Why the member has no route, if more is known than that it is waiting."""
         spec, routes = member.spec, member.subscription.routes
+        if spec.endpoint in self._away:
+            text = f"{spec.endpoint} takes no connections, so it is left out of the routes until it does"
+            return Failure(Reason.RECEIVER_AWAY, text)
         if spec.endpoint not in routes.held.refused:
             return routes.failure
         if spec.registered:
@@ -275,11 +293,12 @@ class Routing:
         return not spec.registered and hosts.listed(spec.endpoint, self._tuning().unregistered_hosts)
 
 
-def _wanted(sub: Subscription) -> Wanted:
+def _wanted(sub: Subscription, away: set[str]) -> Wanted:
     """Routes are added only for members that stay, and only while the node is there. Otherwise they are just kept."""
     routes, may_add = sub.routes, planner.may_add_routes(sub)
     present = routes.held.reached
     needs = [one for one in routes.needs if (may_add and not one.lingering) or one.endpoint in present]
+    needs = [one for one in needs if one.endpoint not in away]
     return Wanted(
         frozenset(one.endpoint for one in needs if not one.by_line_alone),
         frozenset(one.endpoint for one in needs if one.by_line_alone),

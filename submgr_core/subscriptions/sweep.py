@@ -113,9 +113,10 @@ class Sweep:
         """No stock RIC routes them to us, and without them a request that a node cannot read only times out."""
         rtmgr, wanted = self._routing.rtmgr, self._tuning().route_error_indications
         targets = listing.error_indications if listing else []
+        ours = [one for one in targets if one.lower() == own_address.lower()]  # `answer_routes` changes the capitals.
         with contextlib.suppress(Unsupported):
-            if wanted and targets[-1:] != [own_address] and (listing or not self._error_route_tried):
+            if wanted and not (ours and ours[-1] == targets[-1]) and (listing or not self._error_route_tried):
                 self._error_route_tried = True
                 await self._routing.turns.call(rtmgr.add_line, ERROR_INDICATION, 0, own_address)
-            elif not wanted and own_address in targets:
-                await self._routing.turns.call(rtmgr.remove_line, ERROR_INDICATION, 0, own_address)
+            elif not wanted and ours:
+                await self._routing.turns.call(rtmgr.remove_line, ERROR_INDICATION, 0, ours[-1])

@@ -44,7 +44,7 @@ class Routes:
         lines = ["newrt|start\n", f"mse|,e2mgr.invalid:3801|-1|{self._e2term}\n"]
         if submgr := ",".join(self._submgr.rmr_addresses):
             lines += [f"mse|{kind},{submgr}|-1|%meid\n" for kind in (12010, 12020)]
-            lines += [f"mse|{kind}|-1|{submgr}\n" for kind in (12011, 12012, 12021, 12022, 12023)]
+            lines += [f"mse|{kind}|-1|{self._submgr.address}\n" for kind in (12011, 12012, 12021, 12022, 12023)]
             lines += [f"mse|{kind},{xapp}|-1|{submgr}\n" for xapp in self.xapps for kind in (12010, 12020)]
         if reader is Reader.XAPP:
             return [*lines, "newrt|end\n"]

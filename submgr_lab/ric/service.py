@@ -4,6 +4,9 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
+_NAME = "submgr.invalid:4560"
+"""Only simulated parties are given this name, and they never look it up."""
+
 
 @dataclass(frozen=True, slots=True)
 class Replica:
@@ -45,9 +48,17 @@ class Service:
         """A paused former leader still has its ports open, so the replica that spoke last comes first."""
         self._speaker = self._rmr_address_of.get(address, self._speaker)
 
+    @property
+    def address(self) -> str:
+        """Where the nodes' answers are routed. Several replicas share one name, as they do in a cluster."""
+        return _NAME if len(self.replicas) > 1 else "".join(self.rmr_addresses)
+
+    def is_at(self, address: str) -> bool:
+        return address in self.rmr_addresses or address.lower() == _NAME
+
     def resolve(self, address: str) -> list[str]:
-        """The addresses to try, in turn, for one that a route names."""
-        if address not in self.rmr_addresses:
+        """The addresses to try, in turn, for a new connection to one that a route names."""
+        if not self.is_at(address):
             return [address]
         return sorted(self.rmr_addresses, key=lambda each: each != self._speaker)
 

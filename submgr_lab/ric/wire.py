@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from submgr_core.rmr import Frame, MessageType, RmrError, RouteTable
+from submgr_core.rmr.port import LIBRMR, Connection
 from submgr_core.rmr.port import Port as Sockets
 from submgr_lab import LabError
 from submgr_lab.ric.service import Service
@@ -20,9 +21,11 @@ class Port:
         self._bind, self._port, self._submgr, self._receiver = bind, port, submgr, on_frame
         self.address = f"{host}:{port}"
         self.table = RouteTable([self.address])
-        self._sockets = Sockets(self._receive, lambda kind, detail: None, lambda: True)
+        self._sockets = Sockets(self._receive, lambda kind, detail: None, lambda: True, patience=LIBRMR)
+        self._to_submgr: dict[str, Connection] = {}
+        """As in librmr, each text in a route keeps its connection until that is closed, whoever leads by then."""
         self._listening = False
-        self._backlog: deque[bytes] = deque()
+        self._backlog: deque[tuple[str, bytes]] = deque()
         self._drain: asyncio.Task[None] | None = None
 
     async def start(self) -> None:
@@ -53,23 +56,30 @@ class Port:
             return False
         data = self._encode(frame)
         for address in addresses:
-            if address not in self._submgr.rmr_addresses:
+            if not self._submgr.is_at(address):
                 with suppress(RmrError):
                     self._sockets.write(address, data)
             elif self._listening:
-                self._backlog.append(data)
+                self._backlog.append((address, data))
                 if self._drain is None or self._drain.done():
-                    self._drain = asyncio.create_task(self._drain_to(address))
+                    self._drain = asyncio.create_task(self._drain_backlog())
         return True
 
-    async def _drain_to(self, submgr: str) -> None:
+    async def _drain_backlog(self) -> None:
         while self._backlog:
-            await self._deliver(submgr, self._backlog.popleft())
+            await self._deliver(*self._backlog.popleft())
 
     async def _deliver(self, address: str, data: bytes) -> bool:
+        if (connection := self._to_submgr.get(address)) and not connection.transport.is_closing():
+            with suppress(RmrError):
+                connection.write(data)
+                return True
+            return False
         for candidate in self._submgr.resolve(address):
             with suppress(RmrError):
                 await self._sockets.send(candidate, data)
+                if self._submgr.is_at(address) and candidate in self._sockets.dialled:
+                    self._to_submgr[address] = self._sockets.dialled[candidate]
                 return True
         return False
 

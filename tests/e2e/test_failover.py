@@ -96,6 +96,8 @@ async def test_a_restarted_leader_takes_its_lease_back_and_one_that_was_paused_s
         world.ric.register(late.address, late.address)
         await pair.two.wait(timeout=30)
         await asyncio.gather(world.ready("late"), world.ready("quiet"), gives(pair.labelled, ["two"]))
+        # E2 Termination is still connected to the paused replica, so these answers came under another spelling.
+        assert "mse|12011|-1|Submgr.invalid:4560\n" in rtmgr.routes.added
         (requested,) = await world.list(selector="submgr.ricplt/via=rest")
         await world.wait(
             requested["metadata"]["name"],

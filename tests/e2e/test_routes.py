@@ -1,6 +1,7 @@
 """Who gets the indications, with an rtmgr that lacks an xApp, is slow or is only a stub."""
 
-from tests.e2e.stories import receives
+from submgr_lab.ric import until
+from tests.e2e.stories import receives, traffic
 from tests.e2e.world import OPAQUE, condition, item
 
 
@@ -53,6 +54,32 @@ async def test_an_unregistered_receiver_needs_the_allow_list_and_survives_a_rest
     await receives(world, node, shared, xapp, watcher)
     assert world.ric.rtmgr.entries == {shared: {xapp.address}}
     assert await world.subscribe("next", node, xapp, item(definition="03")) not in (shared, freed)
+
+
+async def test_a_probed_receiver_leaves_the_routes_while_it_is_away_and_no_one_else_notices(own_world):
+    world = await own_world(start=False)
+    node, xapp, collector = await world.node(), await world.ric.xapp(), await world.ric.xapp(registered=False)
+    world.operator.controls |= {"unregisteredHosts": collector.host, "probedHosts": [collector.host]}
+    await world.operator.start()
+    shared = await world.subscribe("xapp", node, xapp)
+    spec, rtmgr = collector.spec | {"registered": False}, world.ric.rtmgr
+    await world.subscribe("shared", node, spec)
+    alone = await world.subscribe("alone", node, spec, item(definition="02"))
+    before = traffic(node)
+
+    await collector.rmr.stop()
+    for name in ("shared", "alone"):
+        assert collector.address in condition(await world.reason(name, "ReceiverAway"))["message"]
+    await until(lambda: collector.address not in "".join(rtmgr.routes.added))
+    await receives(world, node, shared, xapp)
+    assert condition(await world.get("xapp"))["status"] == "True"
+
+    await collector.rmr.start()
+    await world.ready("shared")
+    await world.ready("alone")
+    await receives(world, node, shared, xapp, collector)
+    await receives(world, node, alone, collector)
+    assert traffic(node) == before
 
 
 async def test_status_warns_when_the_static_table_sends_indications_elsewhere(own_world):

@@ -1,6 +1,7 @@
 """The simulated RIC is as unkind as the real one, seen from where a Subscription Manager stands."""
 
 import asyncio
+from contextlib import AsyncExitStack
 from types import SimpleNamespace
 
 import aiohttp
@@ -168,15 +169,22 @@ async def test_a_restarted_rtmgr_keeps_group_routes_and_asks_for_the_rest_with_t
         await ric.rtmgr.restart(pause=0)
 
 
-async def test_answers_follow_the_replica_that_took_over(ric, submgr):
-    await submgr.ask(subscribe(1))
-    frames = []
-    async with endpoint_of(ric, ric.submgr.add("127.0.0.1", free_port(), free_port()), frames) as rmr:
+async def test_answers_stay_with_a_former_leader_until_it_closes_its_connection(ric):
+    replicas, old, new = [ric.submgr.add("127.0.0.1", free_port(), free_port()) for _ in range(2)], [], []
+
+    async def ask(rmr, instance_id):
         await until(lambda: rmr.table.pushed)
         await ric.rtmgr.settled()
-        await rmr.send(Frame(12010, ric.codec.encode(subscribe(2)), meid=ric.nodes[0].name))
-        await until(lambda: frames)
-    assert len(submgr.frames) == 1
+        await rmr.send(Frame(12010, ric.codec.encode(subscribe(instance_id)), meid=ric.nodes[0].name))
+        await until(lambda: len(old + new) == instance_id)
+
+    async with AsyncExitStack() as first_term:
+        await ask(await first_term.enter_async_context(endpoint_of(ric, replicas[0], old)), 1)
+        async with endpoint_of(ric, replicas[1], new) as successor:
+            await ask(successor, 2)
+            await first_term.aclose()
+            await ask(successor, 3)
+    assert (len(old), len(new)) == (2, 1)
 
 
 async def test_a_node_that_crashes_on_a_subscription_comes_back_without_it(ric, submgr):

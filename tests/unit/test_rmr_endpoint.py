@@ -231,7 +231,7 @@ async def test_sends_keep_their_order_across_a_dial_and_then_never_yield():
 
 @on_both_loops
 async def test_a_group_that_hangs_does_not_hold_up_the_others(monkeypatch):
-    monkeypatch.setattr(port_module, "DIAL_SECONDS", 3600)
+    monkeypatch.setattr(port_module, "BRISK", port_module.BRISK._replace(dial=3600))
     with dead_peer("hangs") as hanging:
         async with peer() as e2term, peer() as xapp:
             e2term.table.load(table(f"mse|12050|-1|{hanging};{xapp.address}"))
@@ -242,7 +242,7 @@ async def test_a_group_that_hangs_does_not_hold_up_the_others(monkeypatch):
 
 @on_both_loops
 async def test_a_send_that_reaches_no_group_names_each(monkeypatch):
-    monkeypatch.setattr(port_module, "DIAL_SECONDS", 0.05)
+    monkeypatch.setattr(port_module, "BRISK", port_module.BRISK._replace(dial=0.05))
     with dead_peer("hangs") as hanging, dead_peer("refuses") as refusing:
         async with peer() as e2term:
             e2term.table.load(table(f"mse|12050|-1|{hanging};{refusing};portless"))

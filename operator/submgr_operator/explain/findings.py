@@ -17,6 +17,7 @@ _SLOW_RTMGR = "The Routing Manager takes calls but is slow to answer. See its lo
 _ROUTE_FAULTS = (
     Reason.ROUTE_REFUSED,
     Reason.ROUTE_NOT_ALLOWED,
+    Reason.RECEIVER_AWAY,
     Reason.RTMGR_UNREACHABLE,
     Reason.ROUTE_TIMEOUT,
     Stage.ROUTE,
@@ -35,6 +36,7 @@ _ADVICE: dict[str, str] = {
     Reason.RTMGR_UNREACHABLE: "Check that the Routing Manager is running, and rtmgr.hostAddr and rtmgr.port in the "
     "operator's config.",
     Reason.ROUTE_NOT_ALLOWED: "Add the host of {xapp} to controls.unregisteredHosts in the operator's config.",
+    Reason.RECEIVER_AWAY: "Start {xapp}, or let the operator connect to it. Its routes then return by themselves.",
     Reason.ROUTE_REFUSED: "The Routing Manager knows only registered xApps: register {xapp}, spelt exactly so, with "
     "the App Manager.",
     Reason.E2_UNREACHABLE: "Check that E2 Termination is running and that the operator has a route table for {node}.",

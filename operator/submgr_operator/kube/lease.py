@@ -25,6 +25,8 @@ class Lease:
         self.identity = identity
         self.notes: list[Callable[[], dict[str, str]]] = []
         """These give annotations for the next holder. Each goes out with every renewal, and stays until replaced."""
+        self.taken_from = ""
+        """The replica that let the Lease expire before the present term, if one did."""
         self._api = api
         self._key = (namespace, name)
         self._stored: Json = {}
@@ -105,6 +107,8 @@ class Lease:
         asked_at = time.monotonic()  # the answer may be old by the time that we, after a pause, get to read it
         await self._read()
         if asked_at > self._expires_at or self._holder in ("", self.identity):
+            if self._holder != self.identity:
+                self.taken_from = self._holder
             await self._write(self.identity)
 
     async def _free_if_ours(self) -> None:

@@ -23,6 +23,9 @@ POD = Kind("Pod", "pods", "v1")
 LEADER_LABEL = f"{GROUP}/leader"
 DRAIN_SECONDS = 10.0
 _LABEL_CHECK_SECONDS = 30.0
+_PROXY_SECONDS = 1.2
+"""kube-proxy changes its rules at most once a second."""
+_LINGER_SECONDS = 5.0
 Job = Coroutine[Any, Any, None]
 
 
@@ -43,6 +46,7 @@ class Replica:
         self.events = Events(api)
         self.lag = LoopLag()
         self._label = asyncio.Event()
+        self._labelled = asyncio.Event()
         self._serving = False
         self.stopping = asyncio.Event()
         self.caches_read = asyncio.Event()
@@ -72,7 +76,18 @@ class Replica:
         # Trying first lets a lone replica use its first listing instead of needing a second.
         since = time.monotonic() if await self.lease.try_acquire() else None
         await first_of(self._terms(lead, since), self._keep_label(), self.events.run(), self.lag.run(), *background)
+        led = self.lease.held()
         await self.lease.release()
+        if led and self._pod:
+            # Until the Services have moved on, a pod that lives refuses a connection at once. librmr waits 7 s for
+            # one that has vanished.
+            await asyncio.sleep(_LINGER_SECONDS)
+
+    async def reachable(self) -> None:
+        """Return once the Services lead to this leader, as far as it can tell."""
+        if self._pod:
+            await self._labelled.wait()
+            await asyncio.sleep(_PROXY_SECONDS)
 
     def serving(self) -> None:
         log.info("leading", extra={"identity": self.lease.identity})
@@ -90,6 +105,7 @@ class Replica:
             if self.lease.held():
                 await first_of(self.lease.keep(), self._read_caches(since), lead(), self._drain_limit())
             self.caches_read.clear()
+            self._labelled.clear()
             self._serving, since = False, None
             if not self.stopping.is_set():
                 log.warning("lost the Lease; stopped sending", extra={"identity": self.lease.identity})
@@ -136,13 +152,16 @@ class Replica:
                     raise
                 await self._api.request("PATCH", path, patch, fenced=fenced)  # under the first release's Role
 
+        serves = self.serves
         pods = await self._api.get(POD.path(self._pod_namespace), labelSelector=f"{LEADER_LABEL}={self._service}")
         labelled = [pod["metadata"]["name"] for pod in pods["items"]]
+        if serves and self._pod not in labelled:  # This comes first, so that the Services never lack an endpoint.
+            await label(self._pod, self._service)
         for name in labelled:
             if (name == self._pod) != self.serves:
                 await label(name, None)
-        if self._serving and self._pod not in labelled:
-            await label(self._pod, self._service)
+        if serves and self.serves:
+            self._labelled.set()
 
 
 def _on_loop_error(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
