@@ -40,7 +40,7 @@ fuzz: .venv/.dev ## Fuzz our parsers
 bench: .venv/.dev ## The benchmark
 	$(BIN)/submgr bench $(ARGS)
 
-e2e-kind: .venv/.dev ## Build the image, install it in a kind cluster and run the stories there; needs Docker
+e2e-kind: .venv/.dev ## Build the image, install it in a kind cluster and run the stories there; needs Docker or podman
 	scripts/e2e-kind $(BIN)/python
 
 $(BIN)/python:

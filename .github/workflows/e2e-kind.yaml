@@ -11,9 +11,11 @@ permissions:
 jobs:
   kind:
     runs-on: ubuntu-24.04
-    timeout-minutes: 20
+    timeout-minutes: 30
     steps:
       - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0 # One story upgrades from the last release.
       - uses: actions/setup-python@v5
         with:
           python-version: "3.12"

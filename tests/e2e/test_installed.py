@@ -1,6 +1,6 @@
 """Stories that need no control over processes, against an installation of manifests/overlays/lab.
 
-scripts/e2e-kind names a kind cluster in the SUBMGR_E2E_* variables. Without them the overlay is installed in the
+scripts/e2e-cluster names a cluster in the SUBMGR_E2E_* variables. Without them the overlay is installed in the
 local control plane, which the stories then treat as any outside cluster."""
 
 import asyncio
@@ -36,8 +36,9 @@ class Installation:
         text = (ROOT / "examples/fleet" / name).read_text()
         return localised(text, self.addresses) if self.addresses else text
 
-    async def kubectl(self, *args, **options):
-        return (await asyncio.to_thread(self.cluster.kubectl, "-n", "default", *args, **options)).stdout
+    async def kubectl(self, *args, namespace="default", **options):
+        chosen = ("-n", namespace) if namespace else ()
+        return (await asyncio.to_thread(self.cluster.kubectl, *chosen, *args, **options)).stdout
 
     async def call(self, method, url, body=None):
         async with aiohttp.request(method, url, json=body) as response:

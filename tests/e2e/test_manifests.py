@@ -157,11 +157,16 @@ async def test_every_metric_that_the_alerts_and_the_dashboard_name_exists(world)
 
 
 @pytest.mark.parametrize(
-    ("tools", "cause"), [((), "docker is not installed"), (("docker", "kind", "kubectl"), "no Docker engine answers")]
+    ("tools", "cause"),
+    [
+        ({}, "no container engine answers"),
+        ({"docker": "false", "podman": "false", "kind": "true"}, "no container engine answers"),
+        ({"docker": "false", "podman": "true"}, "kind is not installed"),
+    ],
 )
 def test_the_kind_run_says_what_is_missing(tmp_path, tools, cause):
-    for tool in tools:
-        (tmp_path / tool).symlink_to(shutil.which("false"))
+    for tool, program in tools.items():
+        (tmp_path / tool).symlink_to(shutil.which(program))
     command = [shutil.which("bash"), ROOT / "scripts/e2e-kind"]
     done = subprocess.run(command, env={"PATH": str(tmp_path)}, capture_output=True, text=True)
     assert (done.returncode, cause in done.stderr) == (1, True)
