@@ -61,10 +61,11 @@ rules:
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
     verbs: [create]
+  # The last two make this account the Lease's owner, so that uninstalling removes it.
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
     resourceNames: [submgr]
-    verbs: [get, update]
+    verbs: [get, update, patch, delete]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding

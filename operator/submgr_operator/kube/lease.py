@@ -42,6 +42,14 @@ class Lease:
         return dict(self._stored.get("metadata", {}).get("annotations") or {})
 
     @property
+    def key(self) -> tuple[str, str]:
+        return self._key
+
+    @property
+    def owned(self) -> bool:
+        return bool(self._stored.get("metadata", {}).get("ownerReferences"))
+
+    @property
     def transitions(self) -> int:
         """Equal in two of our terms only if no other replica has led between them."""
         return int(self._stored.get("spec", {}).get("leaseTransitions", 0))

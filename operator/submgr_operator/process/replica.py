@@ -16,6 +16,7 @@ from submgr_operator.kube.events import Events
 from submgr_operator.kube.faults import Faults
 from submgr_operator.kube.informer import Informer
 from submgr_operator.kube.lease import Lease
+from submgr_operator.kube.lease_owner import keep_owned
 from submgr_operator.process.lag import LoopLag
 
 log = logging.getLogger(__name__)
@@ -75,6 +76,7 @@ class Replica:
         asyncio.get_running_loop().set_exception_handler(_on_loop_error)
         # Trying first lets a lone replica use its first listing instead of needing a second.
         since = time.monotonic() if await self.lease.try_acquire() else None
+        background = (*background, keep_owned(self._api, self.lease))
         await first_of(self._terms(lead, since), self._keep_label(), self.events.run(), self.lag.run(), *background)
         led = self.lease.held()
         await self.lease.release()
