@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _HELP_SECTIONS = {
     "Everyday commands": ("explain", "watch"),
     "Trying it out": ("demo", "lab", "bench"),
-    "Running a RIC": ("run", "a1", "collect", "import-sdl"),
+    "Running a RIC": ("preflight", "run", "a1", "collect", "import-sdl"),
 }
 
 
@@ -53,6 +53,10 @@ Namespace = Annotated[
         help="Where the Lease and the resources that the service creates live. Default: the pod's or the context's.",
         show_default=False,
     ),
+]
+Config = Annotated[Path | None, typer.Option("--config", "-f", envvar="CFG_FILE", help="The Go submgr's config file.")]
+OpsTokenFile = Annotated[
+    Path | None, typer.Option(help="Ask for this bearer token on the operations port, except for health and metrics.")
 ]
 Kubeconfig = Annotated[
     Path | None,
@@ -113,17 +117,12 @@ def _execute(job: Callable[[], Coroutine[Any, Any, int | None]], kubeconfig: Pat
 
 @app.command()
 def run(
-    config: Annotated[
-        Path | None, typer.Option("--config", "-f", envvar="CFG_FILE", help="The Go submgr's config file.")
-    ] = None,
+    config: Config = None,
     bind: Bind = "",
     rest_port: Annotated[int, _port("The xApps' subscription API.")] = 8088,
     ops_port: Annotated[int, _port("Health, metrics and operations.")] = 8080,
     namespace: Namespace = "",
-    ops_token_file: Annotated[
-        Path | None,
-        typer.Option(help="Ask for this bearer token on the operations port, except for health and metrics."),
-    ] = None,
+    ops_token_file: OpsTokenFile = None,
     kubeconfig: Kubeconfig = None,
     context: Context = "",
 ) -> None:
@@ -135,6 +134,22 @@ def run(
         kubeconfig,
         context,
     )
+
+
+@app.command()
+def preflight(
+    config: Config = None,
+    namespace: Namespace = "",
+    ops_token_file: OpsTokenFile = None,
+    kubeconfig: Kubeconfig = None,
+    context: Context = "",
+) -> None:
+    """Start as `run` would, and try the CRDs, the rights, Redis and the Routing Manager. It changes nothing."""
+    from submgr_operator.preflight import Preflight
+    from submgr_operator.service import Options, serve
+
+    options = Options(config, bind="", rest_port=0, ops_port=0, namespace=namespace, ops_token_file=ops_token_file)
+    _execute(lambda: serve(options, os.environ, Preflight), kubeconfig, context)
 
 
 @app.command()

@@ -65,7 +65,7 @@ class Options:
     ops_token_file: Path | None = None
 
 
-async def serve(options: Options, environ: Mapping[str, str]) -> None:
+async def serve(options: Options, environ: Mapping[str, str], service: "type[Service] | None" = None) -> None:
     logs.configure()
     gc.set_threshold(20_000, 20, 20)  # by default the collector would walk all subscriptions again and again
     config = ConfigFile(options.config, Settings.parse)
@@ -76,7 +76,7 @@ async def serve(options: Options, environ: Mapping[str, str]) -> None:
     source = config.current.controls.route_table_source or rmr.table_source
     rmr = replace(rmr, bind=options.bind or rmr.bind, table_source=source, sends=e2_termination.SENDS | {INDICATION})
     async with Api() as api:
-        await Service(api, config, rmr, sdl, options).run()
+        await (service or Service)(api, config, rmr, sdl, options).run()
     gc.freeze()  # Collecting at exit would only take CPU from a successor on the same machine.
 
 

@@ -14,7 +14,7 @@ from submgr_operator.process.web import Probes
 def guard(token_file: Path | None, rest_port: int, probes: Probes) -> Middleware:
     """With a token file, all routes but health and metrics need its token. Raises ConfigError if it has none."""
     if token_file:
-        _token(token_file)
+        read_token(token_file)
 
     @web.middleware
     async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -23,7 +23,7 @@ def guard(token_file: Path | None, rest_port: int, probes: Probes) -> Middleware
             return _refusal(404, f"this is the operations port; the subscription API is on port {rest_port}")
         if token_file and request.match_info.handler not in (probes.alive, probes.ready, probes.metrics):
             try:
-                token = _token(token_file)  # It is read each time, so a changed Secret needs no restart.
+                token = read_token(token_file)  # It is read each time, so a changed Secret needs no restart.
             except ConfigError as error:
                 problems.report("config", str(error))
                 return _refusal(503, "the operator cannot read its token; see its log")
@@ -37,7 +37,7 @@ def guard(token_file: Path | None, rest_port: int, probes: Probes) -> Middleware
     return check
 
 
-def _token(file: Path) -> bytes:
+def read_token(file: Path) -> bytes:
     try:
         token = file.read_text("utf-8-sig").strip()
     except (OSError, UnicodeError) as error:
