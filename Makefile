@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SEEDS ?= 100000
 
-.PHONY: help demo test lint format crds simulate chaos fuzz bench e2e-kind
+.PHONY: help demo test lint format crds version simulate chaos fuzz bench e2e-kind
 .DEFAULT_GOAL := help
 
 help: ## List these tasks; ARGS="..." passes arguments to any of them
@@ -27,6 +27,11 @@ format: .venv/.dev ## Format the code
 
 crds: .venv/.run ## Generate crds/ from the models
 	$(BIN)/python -m submgr_operator.resources crds
+
+version: ## Copy the version from pyproject.toml to the chart and the Dockerfile
+	version=$$(sed -n 's/^version = "\(.*\)"/\1/p' pyproject.toml) && \
+	sed -i -E "s/^(version|appVersion): .*/\1: $$version/" manifests/chart/Chart.yaml && \
+	sed -i -E "s/(image.version=)\"[^\"]*\"/\1\"$$version\"/" Dockerfile
 
 simulate: .venv/.dev ## The deterministic simulation, SEEDS=100000 seeds
 	$(BIN)/python -m tests.simulation 0 $(SEEDS)
