@@ -108,6 +108,25 @@ spec:
                 description: A label selector over E2Nodes; {} is every node.
               template:
                 properties:
+                  metadata:
+                    properties:
+                      labels:
+                        maxProperties: 64
+                        type: object
+                        description: Labels for each subscription.
+                        additionalProperties:
+                          maxLength: 63
+                          pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
+                          type: string
+                      annotations:
+                        maxProperties: 64
+                        type: object
+                        description: Annotations for each subscription.
+                        additionalProperties:
+                          type: string
+                    type: object
+                    description: Labels and annotations for each subscription. An edit reaches all of them at once, and no
+                      node hears of it.
                   spec:
                     properties:
                       xapp:
@@ -1069,6 +1088,12 @@ spec:
                 x-kubernetes-validations:
                 - message: must be a number from 1, or a percentage from 1% to 100%
                   rule: 'type(self) == int ? self >= 1 : self.matches(''^([1-9][0-9]?|100)%$'')'
+              minNodes:
+                maximum: 1000000
+                minimum: 0
+                type: integer
+                description: A set that would select fewer nodes keeps the subscriptions that it has as they are, and is Stalled.
+                  That guards against a typo in the selector. Disconnected nodes count as selected. The default is 0.
             required:
             - nodeSelector
             - template

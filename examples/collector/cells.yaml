@@ -6,6 +6,7 @@ metadata:
 spec:
   nodeSelector:
     matchLabels: {submgr.ricplt/unit: du}
+  minNodes: 1
   template:
     spec:
       serviceModel: kpm

@@ -15,8 +15,11 @@ spec:
     matchExpressions:
       - {key: region, operator: In, values: [north]}
       - {key: submgr.ricplt/model-kpm, operator: Exists}
+  minNodes: 1
   maxUnavailable: 1
   template:
+    metadata:
+      labels: {region: north}
     spec:
       serviceModel: kpm
       xapp: {host: service-ricxapp-kpimon-rmr.ricxapp, rmrPort: 4560}

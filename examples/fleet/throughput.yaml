@@ -3,6 +3,7 @@ kind: E2SubscriptionSet
 metadata: {name: throughput}
 spec:
   nodeSelector: {matchLabels: {submgr.ricplt/type: gnb}}
+  minNodes: 1
   template:
     spec:
       serviceModel: kpm

@@ -56,6 +56,21 @@ spec:
           labels: {severity: warning}
           annotations:
             summary: "{{ $value }} subscriptions are refused or invalid. `submgr explain NAME` says why."
+        - alert: SubmgrSetLostItsNodes
+          # A set that has had no node for a day is taken to be meant so.
+          expr: >-
+            max by (set) (submgr_set_connected_nodes) == 0
+            and max by (set) (max_over_time(submgr_set_connected_nodes[1d])) > 0
+          for: 2m
+          labels: {severity: critical}
+          annotations:
+            summary: "The set {{ $labels.set }} has no connected node left. Check its selector and the nodes' labels."
+        - alert: SubmgrSetStalled
+          expr: max by (set, reason) (submgr_set_stalled) > 0
+          for: 10m
+          labels: {severity: warning}
+          annotations:
+            summary: "The set {{ $labels.set }} is Stalled with {{ $labels.reason }}. Its status says why."
         - alert: SubmgrNodesSilent
           expr: sum(rate(SUBMGR_SubReqTimerExpiry[5m])) > 0
           for: 15m

@@ -29,6 +29,7 @@ from submgr_operator.facade.request import Requests
 from submgr_operator.facade.rest import RestApi
 from submgr_operator.facade.submissions import Submissions
 from submgr_operator.fleet.children import Children
+from submgr_operator.fleet.metrics import SetMetrics
 from submgr_operator.fleet.nodes import Mirror, StoredNode
 from submgr_operator.fleet.sets import Sets, StoredSet
 from submgr_operator.kube.api import Api, ApiError
@@ -117,6 +118,7 @@ class Service:
         self._config.listeners.append(self._apply)
         probes = Probes(self._replica, self._metrics.upstream_text)
         probes.registry.register(self._metrics)
+        probes.registry.register(SetMetrics(self._sets))
         operations, bind = Operations(self._rest, probes, self._sdl, self._settings), self._options.bind or "0.0.0.0"
         guard = access.guard(self._options.ops_token_file, self._options.rest_port, probes)
         links = self._links

@@ -39,10 +39,11 @@ async def fleet(world, count, **options):
     return nodes
 
 
-def a_set(world, xapp, *items, name="all", template=(), **spec):
+def a_set(world, xapp, *items, name="all", template=(), metadata=None, **spec):
     terms = {"serviceModel": "kpm", "xapp": xapp.spec, "items": list(items) or [item()], **dict(template)}
     terms = {key: value for key, value in terms.items() if value is not None}
     spec = {"nodeSelector": {"matchLabels": {"story": world.namespace}}, "template": {"spec": terms}, **spec}
+    spec["template"] |= {"metadata": metadata} if metadata else {}
     return {"apiVersion": "submgr.ricplt/v1", "kind": "E2SubscriptionSet", "metadata": {"name": name}, "spec": spec}
 
 

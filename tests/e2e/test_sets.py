@@ -1,10 +1,20 @@
 """One E2SubscriptionSet covers many nodes."""
 
+import asyncio
 import json
+import os
+import subprocess
+from pathlib import Path
 
+import pytest
+
+from submgr_lab.binaries import binary
 from submgr_lab.ric import kpm, until
+from tests.e2e.admission import mutating
 from tests.e2e.fleet import SETS, a_set, apply_set, child, counts, fleet, label, runs, shown, try_set
+from tests.e2e.stories import running
 from tests.e2e.world import condition, item
+from tests.e2e.xapp_requests import detail, params, post
 
 REFUSAL = "ricRequest/action-not-supported"
 
@@ -209,3 +219,124 @@ async def test_a_rollout_stays_bounded_across_a_restart_and_rest_costs_no_write(
     assert "cannot read Redis" in condition(await world.reason(name, "WaitingForNodes", **SETS))["message"]
     assert (len(await world.list()), runs(nodes)) == (4, ["", "02", "02", "02"])
     await shown(world, nodes[1], "CONNECTED")
+
+
+async def test_a_set_that_would_select_too_few_nodes_keeps_what_it_has(world, xapp):
+    nodes = await fleet(world, 2)
+    await apply_set(world, xapp, minNodes=2)
+    await counts(world, ready=2)
+    which = f'set="{world.namespace}/all"'
+    assert (await world.metrics())[f"submgr_set_connected_nodes{{{which}}}"] == 2
+    await apply_set(world, xapp, minNodes=2, nodeSelector={"matchLabels": {"sotry": world.namespace}})
+    stalled = condition(await world.reason("all", "TooFewNodes", **SETS), "Stalled")
+    assert "matches 0 nodes and spec.minNodes is 2" in stalled["message"]
+
+    async def alarming():
+        found = await world.metrics()
+        stalled = found.get(f'submgr_set_stalled{{reason="TooFewNodes",{which}}}')
+        return (found[f"submgr_set_connected_nodes{{{which}}}"], stalled) == (0, 1)
+
+    await until(alarming)
+    await label(world, nodes[0], {"story": None})
+    await apply_set(world, xapp, minNodes=2)
+    await counts(world, desired=1)
+    assert [len(node.received) for node in nodes] == [1, 1]
+    await apply_set(world, xapp, minNodes=1)
+    await until(lambda: runs(nodes) == ["", "01"])
+
+
+async def test_a_templates_labels_and_annotations_follow_its_edits_and_no_node_hears_of_it(world, xapp):
+    (node,) = await fleet(world, 1)
+
+    async def given(labels, note):
+        def agrees(found):
+            users = {key: value for key, value in found["metadata"]["labels"].items() if "/" not in key}
+            return (users, found["metadata"]["annotations"].get("x.test/note")) == (labels, note)
+
+        await world.wait(child(node), agrees)
+
+    await apply_set(world, xapp, metadata={"labels": {"a": "1", "b": "2"}, "annotations": {"x.test/note": "ö\n"}})
+    await world.ready("all", **SETS)
+    await given({"a": "1", "b": "2"}, "ö\n")
+    await world.request("PATCH", world.path(child(node)), {"metadata": {"labels": {"a": None, "own": "3"}}})
+    await given({"a": "1", "b": "2", "own": "3"}, "ö\n")
+    await apply_set(world, xapp, metadata={"labels": {"b": "4"}})
+    await given({"b": "4", "own": "3"}, None)
+    await apply_set(world, xapp)
+    await given({"own": "3"}, None)
+    await world.ready("all", **SETS)
+    for key in ("submgr.ricplt/claim", "no spaces"):
+        await apply_set(world, xapp, metadata={"annotations": {key: ""}})
+        refusal = condition(await world.reason("all", "InvalidSpec", **SETS))["message"]
+        assert f"spec.template.metadata.annotations: the key {key!r}" in refusal
+    assert len(node.received) == 1
+
+    await world.subscribe("declared", node, xapp)
+    found = await world.list(selector=f"submgr.ricplt/xapp={xapp.spec['host']}")
+    assert [one["metadata"]["name"] for one in found] == [child(node), "declared"]
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "field", "stored"),
+    [
+        ("/spec/timeoutSeconds", 7, "spec.timeoutSeconds", (2, "01")),
+        ("/spec/items/0/actions/0/definition/hex", "02", "spec.items[0].actions[0].definition.hex", (2, "02")),
+        ("/spec/ranFunctionId", 7, "spec.ranFunctionId", (7, "01")),
+    ],
+)
+async def test_a_field_that_an_admission_policy_changes_is_named_and_not_fought_over(
+    world, xapp, path, value, field, stored
+):
+    nodes = await fleet(world, 2, functions=[kpm.function(2), kpm.function(7)])
+
+    def run_what_is_stored():
+        requests = [one for node in nodes for one in node.subscriptions.values()]
+        return [(one.ran_function_id, one.actions[0].definition.hex()) for one in requests] == [stored] * 2
+
+    async with mutating(world, xapp, path, value):
+        await apply_set(world, xapp, maxUnavailable=2)
+        await counts(world, stalled=2)
+        stalled = condition(await world.reason("all", "ChangedByAdmission", **SETS), "Stalled")
+        assert f"changes {field} of" in stalled["message"]
+        await until(run_what_is_stored)
+        before = [await world.ready(child(node)) for node in nodes]
+        await label(world, nodes[0], {"looked": "again"})
+        await apply_set(world, xapp, name="marker", nodeSelector={"matchLabels": {"looked": "never"}})
+        await world.reason("marker", "NoNodesSelected", **SETS)
+        assert [await world.get(child(node)) for node in nodes] == before
+    await apply_set(world, xapp, item(definition="03"))
+    await world.ready("all", **SETS)
+
+
+async def test_the_manuals_backup_and_restore_keeps_ids_and_labels(own_world, tmp_path):
+    manual = (Path(__file__).parents[2] / "docs/operations.md").read_text()
+    back_up, restore = manual.partition("## Backup and restore")[2].split("```")[1].removeprefix("sh\n").split("\n", 1)
+    world = await own_world()
+    xapp, nodes = await world.ric.xapp(), await fleet(world, 2)
+    await world.subscribe("declared", nodes[0], xapp, item(definition="02"))
+    await apply_set(world, xapp, minNodes=2)
+    await world.ready("all", **SETS)
+    request = params(nodes[1], xapp, detail(definition=(3,)))
+    rest_id = (await post(world, request))[1]["SubscriptionId"]
+    await until(lambda: xapp.notifications)
+    ids = [running(node) for node in nodes]
+
+    async def shell(commands):
+        path = f"{binary('kubectl').parent}{os.pathsep}{os.environ['PATH']}"
+        env = {"PATH": path, "KUBECONFIG": str(world.cluster.kubeconfig), "HOME": str(tmp_path)}
+        await asyncio.to_thread(subprocess.run, ["sh", "-ec", commands], cwd=tmp_path, env=env, check=True)
+
+    await shell(back_up)
+    for operator_runs in (True, False):
+        await world.tidy()
+        if not operator_runs:
+            await world.operator.stop()
+        for node in nodes:
+            await label(world, node, {"story": None})
+        await shell(restore)
+        if not operator_runs:
+            await world.operator.start()
+        uid = (await world.ready("all", **SETS))["metadata"]["uid"]
+        await until(lambda: [running(node) for node in nodes] == ids)
+        assert [(await world.get(child(node)))["metadata"]["ownerReferences"][0]["uid"] for node in nodes] == [uid] * 2
+        assert (await post(world, request))[1]["SubscriptionId"] == rest_id

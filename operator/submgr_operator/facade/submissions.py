@@ -17,7 +17,7 @@ from submgr_core.subscriptions.model import is_policy
 from submgr_operator.facade.request import REMEMBERED, REST_ID_LABEL, Request, Requests
 from submgr_operator.kube.api import GROUP, ApiError, Json, key_of
 from submgr_operator.kube.names import label_value
-from submgr_operator.resources.e2_subscription import KIND
+from submgr_operator.resources.e2_subscription import KIND, XAPP_LABEL
 from submgr_operator.settings import Settings
 from submgr_operator.subscriptions.interface import Amendment, Desired, InvalidSpec, OverQuota, Snapshot, Subscriptions
 
@@ -65,7 +65,7 @@ def new_object(namespace: str, spec: Json, request: Request) -> Json:
     """The resource for a request, still without finalizer and annotations."""
     labels = {
         f"{GROUP}/via": request.via,
-        f"{GROUP}/xapp": label_value(request.host or spec["xapp"]["host"]),
+        XAPP_LABEL: label_value(request.host or spec["xapp"]["host"]),
         f"{GROUP}/node": label_value(spec["node"]),
     }
     if request.rest_id:

@@ -15,6 +15,7 @@ from submgr_operator.fleet import facts
 from submgr_operator.fleet.nodes import StoredNode
 from submgr_operator.kube.api import Json
 from submgr_operator.kube.schema import explain
+from submgr_operator.resources import template_metadata
 from submgr_operator.resources.e2_subscription_set import Spec
 from submgr_operator.subscriptions.desired import Desired, InvalidSpec
 from submgr_operator.subscriptions.store import Stored
@@ -32,6 +33,9 @@ class SetSpec:
     digest: str
     desired: Desired
     """What every child asks for. They share this value, so a large template is encoded only once."""
+    metadata: Json
+    """The labels and annotations that every child gets from the template."""
+    metadata_digest: bytes
 
     @classmethod
     def parse(cls, given: Json) -> "SetSpec":
@@ -46,7 +50,8 @@ class SetSpec:
         except InvalidSpec as error:
             raise InvalidSpec(f"spec.template.{error}") from None
         digest = hashlib.sha256(orjson.dumps(template, option=orjson.OPT_SORT_KEYS)).hexdigest()[:12]
-        return cls(spec, terms, digest, desired)
+        metadata = (spec.template.metadata or template_metadata.TemplateMetadata()).for_child()
+        return cls(spec, terms, digest, desired, metadata, template_metadata.digest(metadata))
 
     def function(self, node: Node | None) -> int | None:
         template = self.spec.template.spec
@@ -65,6 +70,8 @@ class Need(Enum):
     CREATE = auto()
     ADOPT = auto()
     DELETE = auto()
+    RELABEL = auto()
+    """Only its labels or annotations differ. No node hears of that, so it need not wait for its turn."""
     REPAIR = auto()
     """An update of one that is stalled anyway, so it need not wait for its turn."""
     UPDATE_FIRST = auto()
@@ -135,7 +142,10 @@ def assess(
     if child.owner != owner:  # Usually that is a deleted set of this name, whose children are about to go too.
         return Assessment(name, underway, failure=("NameTaken", "its E2Subscription belongs to another owner"))
     updated = child.has_spec(wanted.child_spec(name, function))
-    return _by_child(child, updated, up)._replace(node=name, function=function)
+    assessment = _by_child(child, updated, up)._replace(node=name, function=function)
+    if updated and child.template_metadata != wanted.metadata_digest:
+        return assessment._replace(need=Need.RELABEL, counts=(*assessment.counts, Count.BUSY))
+    return assessment
 
 
 def _by_child(child: Stored, updated: bool, up: bool) -> Assessment:

@@ -43,7 +43,9 @@ class Rollout:
             self.rolled_out = wanted.digest
         elif self.rolled_out != wanted.digest:
             self.rolled_out = ""
-        at_once = chain(*(needs[need] for need in (Need.DELETE, Need.ADOPT, Need.CREATE, Need.REPAIR)))
+        if self._too_few(wanted):
+            return []
+        at_once = chain(*(needs[need] for need in (Need.DELETE, Need.ADOPT, Need.CREATE, Need.REPAIR, Need.RELABEL)))
         in_turn = chain(needs[Need.UPDATE_FIRST], needs[Need.UPDATE], needs[Need.UPDATE_LAST])
         turns = None
         if not self.rolled_out:
@@ -60,6 +62,9 @@ class Rollout:
         away, updated, outdated = counts[Count.DISCONNECTED], counts[Count.UPDATED], counts[Count.OUTDATED]
         _, node, (reason, message) = min(self._failures.values(), default=(False, "", ("", "")))
         first = f"; {node}: {message}" if node else ""
+        if self._too_few(wanted):
+            text = f"the selector matches {desired} nodes and spec.minNodes is {wanted.spec.min_nodes}"
+            return Verdict(Health.STALLED, "TooFewNodes", f"{text}, so the subscriptions stay as they are")
         if outdated and not self.rolled_out and counts[Count.REFUSING] >= wanted.spec.window(desired):
             text = f"the template is refused by {counts[Count.REFUSING]} and kept from {outdated} of {desired} nodes"
             return Verdict(Health.STALLED, "RolloutStopped", text + first)
@@ -78,6 +83,9 @@ class Rollout:
         if away:
             return Verdict(Health.READY, "NodesDisconnected", f"{ready} nodes are subscribed and {away} disconnected")
         return Verdict(Health.READY, "Subscribed", f"{ready} of {desired} nodes are subscribed")
+
+    def _too_few(self, wanted: SetSpec) -> bool:
+        return self._counts[Count.DESIRED] < (wanted.spec.min_nodes or 0)
 
     def figures(self, prefix: str) -> Json:
         """Status, but for the conditions."""

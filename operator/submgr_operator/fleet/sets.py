@@ -12,7 +12,7 @@ import orjson
 
 from submgr_core.work import WorkQueue, backoff, now
 from submgr_operator.fleet.assessment import Assessment, Count, Need, SetSpec, assess
-from submgr_operator.fleet.children import Children, NameTaken
+from submgr_operator.fleet.children import Children, NameTaken, Overridden
 from submgr_operator.fleet.nodes import Mirror
 from submgr_operator.fleet.rollout import Rollout
 from submgr_operator.kube.api import Api, ApiError, Json, Key
@@ -22,7 +22,7 @@ from submgr_operator.kube.informer import Informer
 from submgr_operator.resources.e2_subscription_set import KIND, child_prefix
 from submgr_operator.settings import Settings
 from submgr_operator.subscriptions.desired import InvalidSpec
-from submgr_operator.subscriptions.store import is_lasting
+from submgr_operator.subscriptions.store import Stored, is_lasting
 
 _GATHER_SECONDS = 0.03
 """A pass waits this long before it begins, so that it takes in a burst of changes at once."""
@@ -76,6 +76,8 @@ class _Set:
     """The nodes whose assessment may be out of date."""
     failed: set[str] = field(default_factory=set)
     """The nodes whose write failed. They are assessed again at `retry_at`."""
+    overridden: dict[str, Overridden] = field(default_factory=dict)
+    """These nodes' subscriptions are not written again until they are replaced or the set is edited."""
     retry_at: float = 0.0
     retries: int = 0
     reported_at: float = -math.inf
@@ -174,6 +176,7 @@ class Sets:
                 one.wanted = SetSpec.parse(obj["spec"])
             except InvalidSpec as error:
                 one.wanted = Verdict(Health.STALLED, "InvalidSpec", str(error))
+            one.overridden.clear()
             start = one.prefix + "."  # A child may have outlived its node.
             names = (name for where, name in self._children.informer.items if where == namespace)
             one.changed.update(name.removeprefix(start) for name in names if name.startswith(start))
@@ -210,7 +213,8 @@ class Sets:
                         name = names.pop()
                         e2node, child = mirror.stored(name), children.get((one.key[0], f"{one.prefix}.{name}"))
                         up = e2node is not None and mirror.links.link(e2node.node, remember=False).up
-                        one.rollout.put(name, assess(wanted, one.uid, e2node, mirror.node(name), up, child))
+                        assessment = assess(wanted, one.uid, e2node, mirror.node(name), up, child)
+                        one.rollout.put(name, _unless_overridden(one, name, child, assessment))
                         one.changed.discard(name)
                         one.failed.discard(name)
 
@@ -228,6 +232,10 @@ class Sets:
                 after = _underway(assessment)
             except NameTaken as error:
                 after = _stalled(assessment, "NameTaken", error)
+            except Overridden as error:
+                one.overridden[name] = error.with_traceback(None)
+                one.changed.add(name)
+                after = _underway(assessment)
             except ApiError as error:
                 after = _stalled(assessment, "WriteRefused", error) if is_lasting(error) else _underway(assessment)
                 one.failed.add(name)
@@ -265,6 +273,16 @@ class Sets:
         if news and (verdict.health is Health.STALLED or verdict.reason == "NoNodesSelected"):
             self._events.warn(KIND, one.key, one.uid, verdict.reason, verdict.message)
         return None
+
+
+def _unless_overridden(one: _Set, name: str, child: Stored | None, assessment: Assessment | None) -> Assessment | None:
+    """A template that does not get past admission stops a rollout, as one that nodes refuse does."""
+    error = one.overridden.pop(name, None)
+    if not (error and child and child.uid == error.uid and assessment) or assessment.need in (Need.NONE, Need.DELETE):
+        return assessment
+    one.overridden[name] = error
+    counts = (Count.DESIRED, Count.STALLED, Count.REFUSING, Count.UNAVAILABLE)
+    return Assessment(assessment.node, counts, failure=("ChangedByAdmission", str(error)[:512]))
 
 
 def _underway(assessment: Assessment) -> Assessment:

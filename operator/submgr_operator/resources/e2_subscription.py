@@ -6,11 +6,12 @@ from pydantic import AfterValidator, ConfigDict, Field
 
 from submgr_core.e2ap import TIMES_TO_WAIT
 from submgr_core.hosts import HOST_PATTERN, check_host
-from submgr_operator.kube.api import Kind
+from submgr_operator.kube.api import GROUP, Kind
 from submgr_operator.kube.schema import READY_COLUMNS, Column, Crd, Model, Status, immutable, rules
 from submgr_operator.resources.payloads import Definition, EventTrigger, Payload
 
 KIND = Kind("E2Subscription", "e2subscriptions")
+XAPP_LABEL = f"{GROUP}/xapp"
 MAX_ITEMS = 256
 MAX_ACTIONS = 16
 NODE_PATTERN = r"^[!-{}~]{1,31}$"  # RMR carries 31 bytes of it, and route tables split at blanks and bars

@@ -10,11 +10,10 @@ from submgr_operator.kube.api import GROUP, Kind
 from submgr_operator.kube.names import object_name
 from submgr_operator.kube.schema import READY_COLUMNS, Column, Crd, Model, Status, rules
 from submgr_operator.resources.e2_subscription import Terms, Warning
+from submgr_operator.resources.template_metadata import LabelValue, TemplateMetadata
 
 KIND = Kind("E2SubscriptionSet", "e2subscriptionsets")
 SET_LABEL = f"{GROUP}/set"
-
-LabelValue = Annotated[str, Field(max_length=63, pattern=r"^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$")]
 
 
 def child_prefix(name: str) -> str:
@@ -76,6 +75,8 @@ class TemplateSpec(Terms):
 
 
 class Template(Model):
+    metadata: TemplateMetadata | None = None
+    """Labels and annotations for each subscription. An edit reaches all of them at once, and no node hears of it."""
     spec: TemplateSpec = Field(
         json_schema_extra=rules(
             ("has(self.ranFunctionId) != has(self.serviceModel)", "give one of: ranFunctionId, serviceModel")
@@ -106,6 +107,9 @@ class Spec(Model):
     max_unavailable: Annotated[int | str, WithJsonSchema(_COUNT_OR_PERCENTAGE)] = "10%"
     """How many connected nodes a template edit may leave without a Ready subscription: a number, or a percentage of
     the selected nodes, rounded up. The rollout stops while that many refuse."""
+    min_nodes: int | None = Field(None, ge=0, le=1_000_000)
+    """A set that would select fewer nodes keeps the subscriptions that it has as they are, and is Stalled. That guards
+    against a typo in the selector. Disconnected nodes count as selected. The default is 0."""
 
     def window(self, selected: int) -> int:
         limit = self.max_unavailable

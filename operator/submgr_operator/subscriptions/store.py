@@ -15,7 +15,9 @@ from submgr_core.subscriptions.model import MAX_INSTANCE_ID, REQUESTOR_ID
 from submgr_operator.kube.api import GROUP, Api, ApiError, Json, Key, Kind, key_of
 from submgr_operator.kube.events import Events
 from submgr_operator.kube.informer import Informer
-from submgr_operator.resources.e2_subscription import KIND
+from submgr_operator.kube.names import label_value
+from submgr_operator.resources import template_metadata
+from submgr_operator.resources.e2_subscription import KIND, XAPP_LABEL
 from submgr_operator.subscriptions.annotations import CLAIM, FINALIZER, REQUEST
 
 CONFIG_MAP = Kind("ConfigMap", "configmaps", "v1")
@@ -65,6 +67,8 @@ class Stored:
     status_json: str
     watcher: str = ""
     """The name of the `submgr watch` that made it, and of that watcher's Lease."""
+    template_metadata: bytes = b""
+    """A digest of the labels and annotations that its set gave it."""
 
     spec_hash: bytes = b""
     """This stands in for the spec of a resource that is trimmed."""
@@ -109,6 +113,7 @@ class Stored:
             status_json=orjson.dumps(obj.get("status") or {}).decode(),
             # A copy that a user keeps under a name of their own must not expire.
             watcher=watcher if watcher and metadata["name"].startswith(f"{watcher}-") else "",
+            template_metadata=template_metadata.digest(metadata),
         )
 
     @classmethod
@@ -194,6 +199,8 @@ class KubeStore:
     async def claim(self, stored: Stored, annotations: dict[str, str], spec: Json | None = None) -> None:
         """Store our annotations and finalizer. A `spec` comes from an xApp, which makes the write urgent."""
         metadata: Json = {"annotations": annotations}
+        if REQUEST not in annotations:  # The label comes with this write, so that it never costs one of its own.
+            metadata["labels"] = {XAPP_LABEL: label_value(stored.host)}
         if FINALIZER not in stored.finalizers:
             metadata["finalizers"] = [*(await self.whole(stored)).finalizers, FINALIZER]
         await self._patch(stored, metadata, spec)

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Callable
+from dataclasses import replace
 
 from submgr_core.work import now
 from submgr_operator.kube.api import ApiError, Json
@@ -13,6 +14,8 @@ from submgr_operator.subscriptions.interface import Amend, Origin, OverQuota, Sn
 from submgr_operator.subscriptions.lifecycle import Phase
 from submgr_operator.subscriptions.resource import Resource
 from submgr_operator.subscriptions.store import URGENT_SECONDS, Stored, size_of
+
+_CRD_DEFAULTS: Json = {"route": True, "onNodeLoss": "Resubscribe"}
 
 
 async def create(resource: Resource, obj: Json, desired: Desired, gap: float) -> None:
@@ -26,7 +29,12 @@ async def create(resource: Resource, obj: Json, desired: Desired, gap: float) ->
             plan = claiming.plan(resource, desired, 1)
             annotations = claiming.annotations(resource, plan, resource.origin)
             obj["metadata"] |= {"finalizers": [FINALIZER], "annotations": annotations}
-            resource.uid = (await resource.context.store.create(obj)).uid
+            stored = await resource.context.store.create(obj)
+            if (stored.node, stored.function) != (resource.allocation.node, resource.allocation.function):
+                raise ApiError(503, "an admission policy changed the subscription's node or RAN function")
+            resource.uid = stored.uid
+            if not stored.has_spec(_CRD_DEFAULTS | obj["spec"]):  # An admission policy changed it, so it must be read.
+                resource.generation, plan = 0, replace(plan, goal=replace(plan.goal, generation=0))
         except BaseException:
             resource.enter(Phase.VANISHED)
             raise
