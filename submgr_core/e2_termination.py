@@ -5,7 +5,7 @@ import contextlib
 import math
 from collections.abc import Awaitable, Callable
 
-from submgr_core import problems
+from submgr_core import own_name, problems
 from submgr_core.counters import counters
 from submgr_core.e2ap import (
     Codec,
@@ -47,6 +47,7 @@ class E2Termination:
         self._fetch_table = fetch_table
         self._fetching = asyncio.Lock()
         self._fetched_at = -math.inf
+        self._wrong_name = ""
 
     async def send(self, node: str, request: Request, standard: bool) -> None:
         mtype = MessageType.SUB_DEL_REQ if isinstance(request, DeleteRequest) else MessageType.SUB_REQ
@@ -58,7 +59,8 @@ class E2Termination:
                 await self._refresh_table()
                 await self._rmr.send(frame)
         except (RmrError, E2apError) as error:
-            raise E2Unreachable(f"cannot send to E2 Termination: {error}") from None
+            cause = self._wrong_name if isinstance(error, NoRoute) and self._wrong_name else error
+            raise E2Unreachable(f"cannot send to E2 Termination: {cause}") from None
         self.asked.set()
 
     def read(self, frame: Frame) -> Answer | DeleteRequired | Unreadable | None:
@@ -83,5 +85,6 @@ class E2Termination:
         async with self._fetching:
             if now() - self._fetched_at > _FETCH_EVERY:
                 with contextlib.suppress(RtmgrError):  # The send that follows says what is missing.
-                    self._rmr.table.load(await self._fetch_table())
+                    self._rmr.table.load(table := await self._fetch_table())
+                    self._wrong_name = own_name.complaint(table, self._rmr.address)
                 self._fetched_at = now()

@@ -47,14 +47,14 @@ class HttpClient:
     """A connection pool that follows no redirect, uses no proxy and keeps no cookie.
 
     `tls` says whom to trust: a context, or the SHA-256 digest of the one certificate (DER) to accept. The default is
-    the system's authorities. `check_address(host, address)` is called with each address that a name resolves to, and
-    may raise to stop the call. Only each peer's connections are limited, so a dead peer uses up nothing of another's.
+    the system's authorities. `check_address(host, address, port)` is called with each address that a name resolves to,
+    and may raise to stop the call. Connections are limited by peer, so a dead peer uses up nothing of another's.
     """
 
     def __init__(
         self,
         tls: ssl.SSLContext | bytes | None = None,
-        check_address: Callable[[str, str], None] | None = None,
+        check_address: Callable[[str, str, int], None] | None = None,
         connections_per_peer: int = 32,
     ) -> None:
         def session() -> aiohttp.ClientSession:
@@ -132,7 +132,7 @@ async def _read(response: httpx.Response, largest: int) -> bytes:
 
 
 class _CheckingResolver(aiohttp.ThreadedResolver):
-    def __init__(self, check: Callable[[str, str], None]) -> None:
+    def __init__(self, check: Callable[[str, str, int], None]) -> None:
         super().__init__()
         self._check = check
 
@@ -141,5 +141,5 @@ class _CheckingResolver(aiohttp.ThreadedResolver):
     ) -> list[ResolveResult]:
         found = await super().resolve(host, port, family)
         for result in found:
-            self._check(host, result["host"])
+            self._check(host, result["host"], port)
         return found

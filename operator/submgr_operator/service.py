@@ -28,6 +28,7 @@ from submgr_operator.facade.operations import Operations
 from submgr_operator.facade.request import Requests
 from submgr_operator.facade.rest import RestApi
 from submgr_operator.facade.submissions import Submissions
+from submgr_operator.fleet import staleness
 from submgr_operator.fleet.children import Children
 from submgr_operator.fleet.metrics import SetMetrics
 from submgr_operator.fleet.nodes import Mirror, StoredNode
@@ -102,6 +103,7 @@ class Service:
         address = f"{options.bind}:{options.ops_port}"
         self._replica = Replica(api, "submgr", self._namespace, address, [self._subscriptions, self._nodes, self._sets])
         self._replica.on_standby = e2sm.compile_models  # Otherwise this would delay a hand-over by half a second.
+        self._replica.lease.notes.append(lambda: staleness.note(self._replica.lease, self._links))
         self._events = self._replica.events
         self._store = KubeStore(api, self._subscriptions, self._events, self._namespace)
         self._rest = RestApi(self._settings)

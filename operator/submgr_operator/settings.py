@@ -11,7 +11,6 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from submgr_core import hosts
 from submgr_core.subscriptions.model import MAX_INSTANCE_ID, Tuning
 from submgr_operator.kube.schema import explain
-from submgr_operator.process.callbacks import check_allow_list
 
 log = logging.getLogger(__name__)
 
@@ -65,7 +64,7 @@ def _listed(value: Any) -> Any:
     return str(value).replace(",", " ").split() if isinstance(value, str | int) else value
 
 
-Hosts = Annotated[tuple[str, ...], BeforeValidator(_listed), AfterValidator(check_allow_list)]
+Hosts = Annotated[tuple[str, ...], BeforeValidator(_listed), AfterValidator(hosts.check_list)]
 
 
 class Logger(Section):

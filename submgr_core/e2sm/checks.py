@@ -139,6 +139,7 @@ class _Check:
             note(PAYLOAD_MISMATCH, [fault])
             if model and offer:
                 request = Request(type, trigger, definition)
+                note(PAYLOAD_MISMATCH, model.misreads(request, offer))
                 note(NOT_OFFERED, model.not_offered(request, offer))
                 if self._like_flexric:
                     note(MAY_ABORT_NODE, _harmful(model.aborts(request, offer)))

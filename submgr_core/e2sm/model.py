@@ -1,7 +1,7 @@
 """What a service model provides, and the values that all models share."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache, cached_property
@@ -192,6 +192,8 @@ class ServiceModel:
     """For the indications of one action definition."""
     propose: Callable[[Wish, Offer], list[tuple[Payload, Payload]]]
     """Triggers with a report's definition each."""
+    misreads: Callable[[Request, Offer], Iterable[str]] = lambda *_: ()
+    """What in a request is valid in some version of the model, but not in the one that the node seems to have."""
 
     @property
     def title(self) -> str:

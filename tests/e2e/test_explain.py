@@ -10,7 +10,7 @@ from submgr_lab.ric import until
 from submgr_operator.explain import run
 from submgr_operator.subscriptions.desired import Desired, item_spec
 from tests.e2e.fleet import SETS, apply_set, child, fleet, shown
-from tests.e2e.world import item
+from tests.e2e.world import OPAQUE, item
 from tests.e2e.xapp_requests import params, post
 
 
@@ -159,3 +159,36 @@ async def test_the_id_of_a_request_that_a_node_flap_removed_says_so(world, node,
     for name in (rest_id, instance_id):
         text = await explain(name, status=1)
         assert f"the connection of node {node.name} ended" in text and "keepOnNodeLoss" in text, text
+
+
+async def test_a_wrong_name_in_the_route_table_and_stale_node_state_are_named(own_world, capsys, monkeypatch):
+    world = await own_world(start=False)
+    monkeypatch.setenv("KUBECONFIG", str(world.cluster.kubeconfig))
+    node, xapp = await world.node(functions=OPAQUE), await world.ric.xapp()
+
+    async def says(words):
+        async def said():
+            await run("mine", world.namespace, "text")
+            text = " ".join(capsys.readouterr().out.split())
+            return words in text and text
+
+        return await until(said, 30)
+
+    routes, table = world.ric.rtmgr.routes, world.ric.rtmgr.routes.table
+    ours, expected = world.operator.rmr_address, world.operator.rmr_address.replace("127.0.0.1", "localhost")
+    routes.table = lambda reader: [line.replace(f",{ours}|", f",{expected}|") for line in table(reader)]
+    await world.operator.start()
+    await world.apply("mine", node, xapp)
+    text = await says("Set RMR_SRC_ID")
+    assert f"only for {expected}," in text
+    assert "E2 Termination is running" not in text
+
+    await world.operator.stop()
+    world.operator.env["RMR_SRC_ID"] = "localhost"
+    await world.operator.start()
+    await says("Node and route are in order")
+    world.redis.stop()
+    text = await says("(stale since 20")
+    assert ("cannot read node state since 20" in text, "in order" in text) == (True, False)
+    world.redis.start()
+    await says("Node and route are in order")

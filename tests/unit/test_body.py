@@ -95,7 +95,10 @@ def test_a_null_byte_is_zero():
         ("ClientEndpoint.RMRPort", 0, 400, 400, "ClientEndpoint.RMRPort"),
         ("ClientEndpoint.HTTPPort", ABSENT, 400, 400, "ClientEndpoint.HTTPPort"),
         ("ClientEndpoint.HTTPPort", 65536, 422, 608, "ClientEndpoint.HTTPPort"),
-        *(("ClientEndpoint.Host", bad, 400, 400, "Host") for bad in ("", "a;b", "a\n", "http://a", "a:80", "a@b/c")),
+        *(
+            ("ClientEndpoint.Host", bad, 400, 400, "Host")
+            for bad in ("", "a;b", "a\n", "http://a", "a:80", "a@b/c", "xn--")
+        ),
         ("E2SubscriptionDirectives.E2TimeoutTimerValue", 0, 400, 400, "E2TimeoutTimerValue"),
         ("E2SubscriptionDirectives.E2TimeoutTimerValue", ABSENT, 400, 400, "E2TimeoutTimerValue"),
         ("E2SubscriptionDirectives.E2RetryCount", 11, 422, 608, "E2RetryCount"),

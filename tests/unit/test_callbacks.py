@@ -9,10 +9,10 @@ NEVER_BY_DEFAULT = ["169.254.0.1", "169.254.169.254", "fe80::1", "fe80::1%eth0",
 
 @pytest.mark.parametrize("address", [*NEVER_BY_DEFAULT, "224.0.0.1", "fd00:ec2::254"])
 def test_link_local_and_the_like_are_refused_under_any_name(address):
-    assert not permitted("xapp.ricxapp", address, [])
-    assert not permitted("xapp.ricxapp", address, ["*"])
+    assert not permitted("xapp.ricxapp", address, 80, [])
+    assert not permitted("xapp.ricxapp", address, 80, ["*"])
     with pytest.raises(HostRefused, match="link-local"):
-        check_literal(address, [])
+        check_literal(address, 80, [])
 
 
 @pytest.mark.parametrize(
@@ -28,4 +28,4 @@ def test_link_local_and_the_like_are_refused_under_any_name(address):
     ],
 )
 def test_an_allow_list_takes_names_patterns_and_networks(host, address, allowed, verdict):
-    assert permitted(host, address, allowed) is verdict
+    assert permitted(host, address, 80, allowed) is verdict

@@ -238,3 +238,21 @@ def test_the_manuals_examples_fit_the_nodes_that_it_names():
     suited += [([offering(2, "RRU.PrbUsedDl", "CARR.PDSCHMCSDist")], 2, labelled)]
     suited += [(FLEXRIC, 3, one) for one in events]
     assert [e2sm.check(*one) for one in suited] == [()] * 6
+
+
+@pytest.mark.parametrize(
+    ("node", "style", "version", "named"),
+    [
+        (SRSRAN, 3, "v2.02", "srsRAN"),
+        (SRSRAN, 4, "v2.01", "srsRAN"),
+        (FLEXRIC, 3, "v2.02", "FlexRIC"),
+        (FLEXRIC, 4, "v2.01", "FlexRIC"),
+        (SRSRAN, 3, "v2.03", None),
+        (E2SIM, 3, "v2.02", None),
+    ],
+    ids=lambda value: value if isinstance(value, str | int) else "",
+)
+def test_an_old_kpm_layout_draws_a_warning_on_a_node_that_is_known_to_be_newer(node, style, version, named):
+    items = parsed(item(SECOND, measured(style, conditions=[WEAK], version=version)))
+    found = [text for reason, text in e2sm.check(node, node[0].id, items) if reason == "PayloadMismatch"]
+    assert [f"KPM {version}, but the node looks like {named}" in text for text in found] == [True] * bool(named)

@@ -4,6 +4,7 @@ from functools import partial
 
 from aiohttp import web
 
+from submgr_core import hosts
 from submgr_core.a1.configuration import parse
 from submgr_core.a1.transport import trust
 from submgr_operator.a1 import handlers
@@ -15,7 +16,6 @@ from submgr_operator.a1.term import NOT_LEADING, Process, Term
 from submgr_operator.kube.api import Api
 from submgr_operator.kube.informer import Informer
 from submgr_operator.process import logs
-from submgr_operator.process.callbacks import check_allow_list
 from submgr_operator.process.config_file import ConfigError, ConfigFile
 from submgr_operator.process.listener import BodyRefused, listening, read_body
 from submgr_operator.process.replica import Replica
@@ -31,7 +31,7 @@ async def serve(options: Options) -> None:
     config = ConfigFile(options.config, lambda text: parse(text) if options.config else None)
     try:
         tls = trust(options.ca_file, fingerprint=options.certificate_sha256)
-        check_allow_list(options.callback_hosts)
+        hosts.check_list(tuple(options.callback_hosts))
     except ValueError as error:
         raise ConfigError(str(error)) from None
     async with Api() as api:

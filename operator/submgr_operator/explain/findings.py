@@ -3,10 +3,11 @@
 import difflib
 from datetime import UTC, datetime
 
-from submgr_core import e2sm, hosts
+from submgr_core import e2sm, hosts, own_name
 from submgr_core.subscriptions.model import Reason, Stage
 from submgr_core.subscriptions.routing import NO_GROUP_ROUTES
 from submgr_operator.explain.lookup import Evidence, instance_ids, request_of
+from submgr_operator.fleet.staleness import STALE_SINCE
 from submgr_operator.kube.api import Json
 from submgr_operator.resources.e2_node import resource_name
 from submgr_operator.subscriptions.desired import Desired, InvalidSpec
@@ -30,7 +31,9 @@ _ANSWERS: dict[str | None, str] = {
     Reason.DISCARDED: "Discarded",
 }
 _OFFER = "Compare with what the node offers: kubectl get e2node {e2node} -o yaml"
+_WRONG_NAME = "WrongName"
 _ADVICE: dict[str, str] = {
+    _WRONG_NAME: "The route table knows the operator under another name. Set RMR_SRC_ID to that host, and restart it.",
     Stage.ROUTE: f"{_SLOW_RTMGR}, if this lasts.",
     Reason.ROUTE_TIMEOUT: f"{_SLOW_RTMGR}, or raise controls.routeTimeout_ms.",
     Reason.RTMGR_UNREACHABLE: "Check that the Routing Manager is running, and rtmgr.hostAddr and rtmgr.port in the "
@@ -110,6 +113,11 @@ def _operator(leases: list[Json] | None) -> Json | None:
     return {"leader": None}
 
 
+def _stale_since(leases: list[Json] | None) -> str | None:
+    noted = (lease["metadata"].get("annotations", {}).get(STALE_SINCE) for lease in leases or ())
+    return next(filter(None, noted), None)
+
+
 def _function(evidence: Evidence) -> Json:
     """The E2Node's entry for the RAN function; empty if there is none."""
     listed = (evidence.node or {}).get("ranFunctions", ())
@@ -122,6 +130,7 @@ def _node(evidence: Evidence) -> Json:
         "name": stored.node,
         "connection": None if evidence.node is None else status.get("connection", "UNKNOWN"),
         "since": status.get("since"),
+        "staleSince": _stale_since(evidence.leases),
         "ranFunctionId": stored.function,
         "oid": function.get("oid"),
         "serviceModel": function.get("serviceModel"),
@@ -188,7 +197,12 @@ def _advice(found: Json, evidence: Evidence) -> list[str]:
         steps.append("No operator holds the Lease, so all of this may be out of date. Check its pods and logs.")
     elif found["state"] == "Unknown":
         steps.append("If this lasts for more than a few seconds, look at the operator's log.")
-    if node["connection"] == "UNKNOWN":
+    if node["staleSince"]:
+        steps.append(
+            f"The operator cannot read node state since {node['staleSince']}, so the node may have gone or returned. "
+            "Check Redis and the DBAAS_* variables, or E2 Manager; the operator's log has the error."
+        )
+    elif node["connection"] == "UNKNOWN":
         nearest = difflib.get_close_matches(node["name"], evidence.known_nodes, 1)
         steps.append(
             f"The RIC knows no such node; did you mean {nearest[0]}?"
@@ -198,6 +212,8 @@ def _advice(found: Json, evidence: Evidence) -> list[str]:
     elif node["connection"] not in ("CONNECTED", None) or any(item["reason"] == Stage.NODE for item in items):
         steps.append("Get the node to connect to E2 Termination; nothing is sent until it does.")
     reasons = [found["reason"], *(one["reason"] for one in (*items, *found["warnings"]))]
+    if any(own_name.VARIABLE in (item["message"] or "") for item in items if item["reason"] == Reason.E2_UNREACHABLE):
+        reasons = [_WRONG_NAME if reason == Reason.E2_UNREACHABLE else reason for reason in reasons]
     words = {"xapp": found["xapp"], "node": node["name"], "e2node": resource_name(node["name"])}
     steps += [_ADVICE[reason].format(**words) for reason in reasons if reason in _ADVICE]
     if any(item["final"] for item in items):
@@ -215,7 +231,10 @@ def _advice(found: Json, evidence: Evidence) -> list[str]:
     if found["state"] == "Ready" and not steps:
         if all(action["type"] == "policy" for item in items for action in item["request"]["actions"]):
             return ["A policy causes no indications."]
-        steps.append(f"Node and route are in order. Check that E2 Termination can connect to {found['xapp']}.")
+        if found["operator"] is None:
+            steps.append("Your rights do not cover the Lease submgr, which tells whether all of this is up to date.")
+        verdict = "are in order" if found["operator"] else "were in order when last seen"
+        steps.append(f"Node and route {verdict}. Check that E2 Termination can connect to {found['xapp']}.")
         if not evidence.subject.watcher:
             steps.append("Check that the xApp takes RMR type 12050 with the instance id above as its subscription id.")
             steps.append(f"See what the node sends: submgr watch {found['namespace']}/{found['name']}")

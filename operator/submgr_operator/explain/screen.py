@@ -44,6 +44,7 @@ def _rows(report: Json) -> Iterator[tuple[str, str]]:
     yield "State", f"{report['state']} ({report['reason']}): {report['message']}"
     node = report["node"]
     since = f" since {node['since']}" if node["since"] else ""
+    since += f" (stale since {node['staleSince']})" if node["staleSince"] else ""
     yield "Node", f"{node['name']}, {node['connection'] or 'state not readable with your rights'}{since}"
     model = ", ".join(filter(None, (node["serviceModel"], node["oid"])))
     yield "RAN function", f"{node['ranFunctionId']} ({model})" if model else str(node["ranFunctionId"])

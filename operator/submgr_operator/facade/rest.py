@@ -165,7 +165,7 @@ class RestApi:
         try:
             desired = Desired.parse(spec)
             if desired.notify:
-                check_literal(desired.notify[0], self._settings().controls.notify_hosts)
+                check_literal(*desired.notify, self._settings().controls.notify_hosts)
         except InvalidSpec as error:
             raise Refusal(400, str(error).replace("spec.node", "Meid")) from None
         except HostRefused as error:

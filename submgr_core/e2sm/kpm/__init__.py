@@ -26,6 +26,7 @@ MODEL = ServiceModel(
     describe_trigger=spec.describe_trigger,
     describe_definition=spec.describe_definition,
     not_offered=offer.not_offered,
+    misreads=offer.misreads,
     aborts=offer.aborts,
     reader=KpmReader,
     propose=offer.propose,

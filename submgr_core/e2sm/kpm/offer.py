@@ -14,6 +14,8 @@ _FORMATS = ("node", "oneUe", "conditional", "matchingUes", "listedUes")
 _MEASUREMENTS_AN_ACTION = 256
 # OAI reports this distribution only for the bins that it is asked for: layers, MCS tables and MCS indices.
 _MCS_BINS = {"binX": {"first": 1, "last": 8}, "binY": {"first": 1, "last": 3}, "binZ": {"first": 0, "last": 31}}
+_SRSRAN_MEASUREMENT = "RACH.PreambleDedCell"
+"""With all five styles, this marks srsRAN's DU."""
 _MCS_DISTRIBUTION = "CARR.PDSCHMCSDist"
 
 
@@ -62,6 +64,19 @@ def _hint(given: str | int, style: int, offer: Offer) -> str:
     if elsewhere := _listed(offer, given):
         return f"; it does in style {elsewhere}"
     return did_you_mean(given, offer.names("", style).values()) if isinstance(given, str) else ""
+
+
+def misreads(request: Request, offer: Offer) -> Iterator[str]:
+    """No field gives a node's KPM version, and srsRAN's OID even names an older one than it has."""
+    if request.definition is None or (version := request.definition["version"]) == schema.LATEST:
+        return
+    if offer.like_flexric:
+        node = "FlexRIC or OAI, which have v2.03 or later unless they were built for v2.01"
+    elif len(offer.styles) == len(_FORMATS) and _SRSRAN_MEASUREMENT in offer.names("", 1):
+        node = "srsRAN, which has v3.00 or later"
+    else:
+        return
+    yield f"the action definition has the layout of KPM {version}, but the node looks like {node}; leave `version` out"
 
 
 def aborts(request: Request, offer: Offer) -> Iterator[str]:

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 def callback_url(text: str, what: str, allowed: Sequence[str]) -> URL:
     url = http_url(text, what)
     try:
-        check_literal(url.host or "", allowed)
+        check_literal(url.raw_host or "", url.port or 0, allowed)
     except HostRefused as error:
         raise Invalid(f"{what}: {error}") from None
     return url
