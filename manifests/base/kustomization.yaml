@@ -27,9 +27,5 @@ vars:
     fieldref: {fieldPath: metadata.namespace}
 configurations:
   - var-references.yaml
-# They are renamed here, so that an overlay's patch finds them by the names in services.yaml.
-patches:
-  - target: {kind: Service, name: service-ricplt-submgr-http}
-    patch: '[{"op": "replace", "path": "/metadata/name", "value": "service-$(RIC_NAMESPACE)-submgr-http"}]'
-  - target: {kind: Service, name: service-ricplt-submgr-rmr}
-    patch: '[{"op": "replace", "path": "/metadata/name", "value": "service-$(RIC_NAMESPACE)-submgr-rmr"}]'
+transformers:
+  - service-names.yaml

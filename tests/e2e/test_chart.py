@@ -48,9 +48,9 @@ def render(helm):
 
 @pytest.fixture
 def kustomize(cluster, tmp_path):
-    def build(*directories, namespace=""):
+    def build(*directories, **fields):
         resources = [os.path.relpath(ROOT / "manifests" / one, tmp_path.resolve()) for one in directories]
-        (tmp_path / "kustomization.yaml").write_text(json.dumps({"namespace": namespace, "resources": resources}))
+        (tmp_path / "kustomization.yaml").write_text(json.dumps({"resources": resources, **fields}))
         return cluster.kubectl("kustomize", tmp_path).stdout
 
     return build
@@ -97,6 +97,14 @@ def test_one_setting_leaves_no_trace_of_the_usual_namespace(render, kustomize):
         built = str([one for (kind, _), one in objects(text).items() if kind != "CustomResourceDefinition"])
         assert re.findall(r".{30}(?:(?<!submgr\.)ricplt|RIC_NAMESPACE)", built) == []
         assert "'name': 'service-ric2-submgr-rmr'" in built
+
+
+@pytest.mark.parametrize("where", [{}, {"namespace": "ricplt"}])
+def test_an_overlay_can_patch_a_service_by_its_usual_name(kustomize, where):
+    metadata = {"name": "service-ricplt-submgr-http", **where}
+    patch = {"apiVersion": "v1", "kind": "Service", "metadata": metadata, "spec": {"type": "NodePort"}}
+    made = objects(kustomize("base", patches=[{"patch": json.dumps(patch)}]))
+    assert made["Service", metadata["name"]]["spec"]["type"] == "NodePort"
 
 
 def test_the_values_reach_the_pods(render, tmp_path):
