@@ -168,7 +168,10 @@ def _decoder_class() -> Any:
 
         def read_unconstrained_whole_number(self) -> int:
             """A longer number could be neither stored in a resource nor, past some length, printed."""
-            number = int(super().read_unconstrained_whole_number())
+            octets = self.read_bytes(self.read_length_determinant())
+            if not octets:
+                raise ValueError("a number has no octets")
+            number = int.from_bytes(octets, signed=True)
             if not -(2**63) <= number < 2**63 - 1:
                 raise ValueError("a number has more than 64 bits")
             return number

@@ -236,12 +236,19 @@ def watch(
     ] = None,
     period: Annotated[float | None, _seconds("The time between two reports. Default: 1s.")] = None,
     per_ue: Annotated[bool, typer.Option("--per-ue", help="Ask for each UE's values, not the whole node's.")] = False,
-    sst: Annotated[int | None, typer.Option(min=0, max=255, help="The slice whose UEs are meant. Default: 1.")] = None,
+    sst: Annotated[
+        list[int] | None, typer.Option(min=0, max=255, help="The slice whose UEs are meant; may be repeated.")
+    ] = None,
+    sd: Annotated[list[str] | None, typer.Option(help="Its differentiator, such as 000001; may be repeated.")] = None,
+    kpm_version: Annotated[
+        Literal["v2.00", "v2.01", "v2.02", "v2.03"] | None,
+        typer.Option(help="The nodes' KPM version; v2.03 serves all later ones. Default: by what they offer."),
+    ] = None,
     function: Annotated[
         int | None, typer.Option(min=0, max=4095, help="The RAN function's id. Default: one that offers them.")
     ] = None,
     output: Annotated[
-        Literal["table", "csv", "json", "influx"] | None,
+        Literal["table", "csv", "wide", "json", "influx"] | None,
         typer.Option("--output", "-o", help="Default: table on a terminal, else csv."),
     ] = None,
     count: Annotated[int | None, typer.Option(min=1, help="End after so many indications.")] = None,
@@ -262,20 +269,27 @@ def watch(
     context: Context = "",
 ) -> None:
     """Show what an xApp is being sent, or measurements of some nodes, as a live table, CSV, JSON or line protocol."""
+    from submgr_core.e2sm import Wish
     from submgr_operator.watch.command import Options, watch
-    from submgr_operator.watch.targets import Measure
+    from submgr_operator.watch.measure import Measure, slices
 
     subscribes = bool(node) or selector is not None
     if sum((bool(name), bool(node), selector is not None)) > 1 or not (name or subscribes or listen):
         raise typer.BadParameter("give one of: a subscription's name, --node, --selector")
-    if not subscribes and (measurement or period or per_ue or (sst, function) != (None, None)):
-        raise typer.BadParameter("-m, --period, --per-ue, --sst and --function need --node or --selector")
+    if not subscribes and (measurement or period or per_ue or sst or sd or kpm_version or function is not None):
+        raise typer.BadParameter(
+            "-m, --period, --per-ue, --sst, --sd, --kpm-version and --function need --node or --selector"
+        )
     names = tuple(dict.fromkeys(one.strip() for given in measurement or () for one in given.split(",") if one.strip()))
+    try:
+        wish = Wish(names, round((period or 1) * 1000), per_ue, slices(sst or (), sd or ()), kpm_version or "")
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
     options = Options(
         name=name.strip(),
         nodes=tuple(node or ()),
         selector=selector,
-        measure=Measure(names, round((period or 1) * 1000), per_ue, 1 if sst is None else sst, function),
+        measure=Measure(wish, function),
         namespace=namespace,
         output=output or "",
         count=count,

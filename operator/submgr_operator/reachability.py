@@ -7,7 +7,7 @@ refuses connections, such as a deleted pod's, stalls E2 Termination for every xA
 
 import asyncio
 import socket
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from contextlib import closing
 from enum import Enum, auto
 
@@ -25,16 +25,18 @@ _PROBE = Frame(MessageType.HEALTH_CHECK_RESP).encode()
 class _Outcome(Enum):
     ACCEPTED = auto()
     REFUSED = auto()
-    """This costs E2 Termination nothing."""
+    """From a live host this costs E2 Termination nothing, and `presence` looks after the collector's Service."""
     UNRESOLVED = auto()
     """The name look-up failed or was slow, which says nothing about the watcher."""
     SILENT = auto()
 
 
 class Reachability:
-    """`allowed` gives the setting `unregisteredHosts`. No other host is dialled."""
+    """`allowed` gives the setting `unregisteredHosts`, and `static` the addresses to which a static route table sends
+    indications. Nothing else is dialled."""
 
-    def __init__(self, allowed: Callable[[], Iterable[str]]) -> None:
+    def __init__(self, allowed: Callable[[], Iterable[str]], static: Callable[[], Container[str]] = tuple) -> None:
+        self._static = static
         self._allowed = allowed
         self._turn = asyncio.Semaphore(_AT_ONCE)
         self._silences: dict[str, int] = {}
@@ -46,7 +48,8 @@ class Reachability:
         by_address: dict[str, list[list[Stored]]] = {}
         for subscriptions in watchers:
             xapp = next((one.spec["xapp"] for one in subscriptions if not one.trimmed), None)
-            if xapp and hosts.listed(address := hosts.join(xapp["host"], xapp["rmrPort"]), self._allowed()):
+            address = hosts.join(xapp["host"], xapp["rmrPort"]) if xapp else ""
+            if address and (address in self._static() or hosts.listed(address, self._allowed())):
                 by_address.setdefault(address, []).append(subscriptions)
         outcomes = await asyncio.gather(*map(self._probe_in_turn, by_address))
         earlier, self._silences, gone = self._silences, {}, []

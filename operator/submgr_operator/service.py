@@ -209,7 +209,9 @@ class Service:
                 closing(Mirror(self._api, self._nodes, self._links)) as mirror,
                 closing(Sets(self._api, self._sets, mirror, children, self._events, self._settings)),
             ):
-                reachability = Reachability(lambda: self._settings().tuning.unregistered_hosts)
+                reachability = Reachability(
+                    lambda: self._settings().tuning.unregistered_hosts, lambda: rmr.table.static_targets(INDICATION, -1)
+                )
                 expiry = Expiry(self._api, self._subscriptions.items.values, reachability.gone)
                 presence = Presence(
                     engine.routing.endpoints.keys,

@@ -71,6 +71,11 @@ def base_url(text: str, what: str) -> str:
     return str(url).rstrip("/")
 
 
+def ric_url(text: str) -> str:
+    """As `base_url`, without the dialect's path, with which people often end a RIC's address."""
+    return re.sub(r"(?<!/)/(A1-P(/v[12])?|a1-p)$", "", base_url(text, "baseUrl"))
+
+
 def without_password(url: str) -> str:
     return re.sub(r"^([^/]*//)[^/?#]*@", r"\1", url)
 

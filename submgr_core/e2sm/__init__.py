@@ -3,11 +3,25 @@ and their indications. To add a model, write a package like `kpm` and list it in
 
 from submgr_core.e2sm.checks import EXPLAIN_A_REFUSAL, REASONS, best_function, check
 from submgr_core.e2sm.functions import MODELS, NAMES, Function, clean_oid, compile_models, identify, identify_all
-from submgr_core.e2sm.model import E2smError, Named, Offer, Payload, Reader, Row, ServiceModel, Style
-from submgr_core.e2sm.neutral import describe_definition, describe_trigger, period_ms, propose, reader
+from submgr_core.e2sm.model import (
+    LARGEST_INDICATION,
+    E2smError,
+    Named,
+    Offer,
+    OfferedOtherwise,
+    Payload,
+    Reader,
+    Row,
+    ServiceModel,
+    Slice,
+    Style,
+    Wish,
+)
+from submgr_core.e2sm.neutral import caveat, describe_definition, describe_trigger, period_ms, propose, reader
 
 __all__ = [
     "EXPLAIN_A_REFUSAL",
+    "LARGEST_INDICATION",
     "MODELS",
     "NAMES",
     "REASONS",
@@ -15,12 +29,16 @@ __all__ = [
     "Function",
     "Named",
     "Offer",
+    "OfferedOtherwise",
     "Payload",
     "Reader",
     "Row",
     "ServiceModel",
+    "Slice",
     "Style",
+    "Wish",
     "best_function",
+    "caveat",
     "check",
     "clean_oid",
     "compile_models",

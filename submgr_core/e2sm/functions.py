@@ -20,7 +20,7 @@ _STANDARD_MODELS = {"1": "ni", "2": "kpm", "3": "rc", "4": "ccc"}
 NAMES = tuple(dict.fromkeys((*MODELS, *_STANDARD_MODELS.values())))
 
 MAX_DEFINITION_BYTES = 64 * 1024
-MAX_BYTES_A_NODE = 128 * 1024  # all that E2 Termination reads of one E2 Setup
+MAX_BYTES_A_NODE = 128 * 1024
 MAX_NAMES_SHOWN = 4096
 """Measurements and parameters of one function, over all styles. An E2Node must fit into etcd."""
 _FLEXRIC_OID = "0.0.0.0.0.0.0.0.1."  # of its own service models, such as MAC statistics

@@ -19,10 +19,16 @@ Asn = dict[str, Any]
 Labels = tuple[tuple[str, str], ...]
 Names = dict[str | int, str]
 """What one style calls things: KPM measurements by name and by id, and RC parameters by id."""
+LARGEST_INDICATION = 8192
+"""E2 Termination 6.0.6 to 6.0.8, which ric-dep installs, drops a larger one without a word."""
 
 
 class E2smError(Exception):
     """Bytes are not what the service model defines, or a function cannot do what is asked."""
+
+
+class OfferedOtherwise(E2smError):
+    """The function has what is wished for, but not in a way that we can ask for by ourselves."""
 
 
 class SpecPart(BaseModel):
@@ -161,14 +167,24 @@ class Request(NamedTuple):
     definition: Asn | None
 
 
+class Slice(NamedTuple):
+    sst: int
+    sd: str = ""
+    """Six hex digits, or none."""
+
+
 class Wish(NamedTuple):
     """What someone wants to see of a function, in no model's terms."""
 
-    names: Sequence[str]
+    names: Sequence[str] = ()
     """Empty for all that is offered."""
-    period_ms: int
-    per_ue: bool
-    sst: int
+    period_ms: int = 1000
+    per_ue: bool = False
+    slices: Sequence[Slice] = ()
+    kpm_version: str = ""
+    """Empty to tell it from what the node offers."""
+    note: Callable[[str], None] = lambda text: None
+    """Hears how the answer may differ from the wish."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,6 +10,8 @@ from pydantic import ValidationError
 from submgr_core.e2ap import Action, ActionType
 from submgr_core.e2sm import checks, kpm
 from submgr_core.e2sm.functions import MODELS, Function, is_json
+from submgr_core.e2sm.kpm import habits
+from submgr_core.e2sm.kpm.conditions import tested_slice
 from submgr_core.e2sm.model import E2smError, Json, Offer, Reader, Row, ServiceModel, Wish
 from submgr_core.per import Session
 
@@ -67,16 +69,22 @@ def period_ms(function: Function, trigger: bytes) -> int | None:
     return None
 
 
-def propose(
-    function: Function, measurements: Sequence[str], period_ms: int, per_ue: bool = False, sst: int = 1
-) -> list[Json]:
-    """Items, without their ids, that ask for these measurements or for all that are offered. Each has one action.
-    `sst` is the slice whose UEs are reported by a node that needs one. Raises E2smError."""
+def caveat(function: Function, definition: bytes | None) -> str:
+    """How the node's values differ from what this action definition asks for, as far as that is known."""
+    if function.offer and function.model is kpm.MODEL and habits.like_srsran(function.offer):
+        with suppress(E2smError):
+            if tested_slice(kpm.MODEL.decode_definition(definition or b"", Session())):
+                return "the node looks like srsRAN, which cannot tell slices apart: these values are of all its UEs"
+    return ""
+
+
+def propose(function: Function, wish: Wish) -> list[Json]:
+    """Items, without their ids, that ask for what is wished. Each has one action. Raises E2smError."""
     model, offer = function.model, function.offer
     if model is None or offer is None:
         raise E2smError(function.problem or "the function is neither E2SM-KPM nor E2SM-RC")
     try:
-        proposed = model.propose(Wish(measurements, period_ms, per_ue, sst), offer)
+        proposed = model.propose(wish, offer)
     except ValidationError as error:
         first = error.errors()[0]
         raise E2smError(f"cannot ask for {first['input']!r:.80} in {model.title}: {first['msg']}") from None

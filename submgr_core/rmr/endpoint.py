@@ -21,7 +21,7 @@ from submgr_core.rmr.table import RouteTable
 SEED_POLL_SECONDS = 60.0
 MAX_PENDING_REPLIES = 1024
 MAX_DATA_FRAME_BYTES = 1024 * 1024
-"""E2 Termination reads at most 128 KiB of a message. Only route tables, on the control port, are larger."""
+"""E2 Termination reads at most 256 KiB of a node's message. Only route tables, on the control port, are larger."""
 _MAX_WAITING_PUSHES = 65536
 _SLICE_BYTES = 64 * 1024  # of table text between two turns of the event loop
 _QUICK_LOAD_BYTES = 4 * 1024 * 1024  # about 0.1 s of loading

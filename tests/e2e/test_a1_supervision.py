@@ -58,6 +58,14 @@ async def test_only_the_missing_policy_is_restored(a1, bench, dialect):
     assert ric.policies.keys() == {kept, "theirs"}
 
 
+async def test_an_address_may_end_in_its_dialects_path(a1, bench):
+    ric = await bench.ric()
+    await a1.apply("NearRtRic", ric.name, baseUrl=f"{ric.url}/A1-P/v2/")
+    await a1.rounds(ric.name)
+    await bench.declare(ric, name := unique("p"), cap(70))
+    assert name in ric.policies
+
+
 async def test_quiet_rounds_and_keep_alives_write_nothing(a1, bench):
     ric, name = await bench.ric(), unique("p")
     ric.refuse.append(cap(13))

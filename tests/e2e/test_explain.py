@@ -132,7 +132,7 @@ async def test_rc_is_shown_with_the_nodes_names_for_its_parameters(world, xapp, 
     node = await world.node(flavour="oai")
     await shown(world, node, "CONNECTED")
     function = next(one for one in node.state.functions if one.id == 3)
-    (wanted,) = e2sm.propose(e2sm.identify(function.oid, function.definition), ["RRC State Changed To"], 1000)
+    (wanted,) = e2sm.propose(e2sm.identify(function.oid, function.definition), e2sm.Wish(["RRC State Changed To"]))
     content = (
         Desired.parse({"node": node.name, "ranFunctionId": 3, "xapp": xapp.spec, "items": [wanted | {"id": 1}]})
         .items[0]

@@ -15,6 +15,7 @@ from submgr_core.e2sm.kpm import KpmDefinition
 from submgr_lab import watcher
 from submgr_lab.process import tied
 from submgr_lab.ric import until
+from submgr_lab.ric.kpm import MEASUREMENTS
 from submgr_operator.subscriptions.store import WATCHER_LABEL
 from tests.e2e.fleet import SETS, apply_set, fleet, shown
 from tests.e2e.pods import ROOT, loopback, run_pod
@@ -167,13 +168,27 @@ async def test_each_selected_node_is_asked_in_a_style_that_it_offers(world, watc
     def has_throughput(node):
         return any(node.name in line and "DRB.UEThpDl" in line for line in running.lines)
 
-    await until(lambda: all(map(has_throughput, nodes)) and len(nodes[1].subscriptions) == 2, 60)
+    await until(lambda: all(map(has_throughput, nodes)) and [len(node.subscriptions) for node in nodes] == [3, 5], 60)
     assert await running.ends(signal.SIGINT) == 0, running.said
     rows = [row for row in map(json.loads, running.lines) if row["measurement"] == "DRB.UEThpDl"]
     assert {(row["node"], bool(row["ue"])) for row in rows} == {(nodes[0].name, False), (nodes[1].name, True)}
-    # OAI offers one measurement for the whole node and the others for each UE, so it is asked twice.
-    assert [(len(node.requests), node.state.connected) for node in nodes] == [(1, True), (2, True)]
+    # srsRAN is asked once for each of its delays. OAI is asked in parts whose reports stay below 8 KiB.
+    assert [(len(node.requests), node.state.connected) for node in nodes] == [(3, True), (5, True)]
     assert (world.ric.subscriptions, await world.list()) == (set(), [])
+
+
+async def test_the_parts_of_a_request_for_two_slices_come_together_in_wide_rows(world, node, watch):
+    await shown(world, node, "CONNECTED")
+    world.ric.indications = True
+    running = await watch("--node", node.name, "--per-ue", "--sst=1", "--sst=2", "--period=500ms", "-o", "wide")
+
+    def full_rows():
+        rows = (row for row in csv.DictReader(running.lines) if all(row.get(name) for name in MEASUREMENTS))
+        return {(row["ue"], row["slice"], row["other"]) for row in rows}
+
+    await until(lambda: len(full_rows()) == 4, 60)
+    assert await running.ends(signal.SIGINT) == 0, running.said
+    assert full_rows() == {(f"f1apId={ue}", sst, "") for ue in "01" for sst in "12"}
 
 
 async def test_an_xapps_bytes_are_checked_and_its_rest_id_can_be_watched(world, node, xapp, watch):

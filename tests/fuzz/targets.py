@@ -78,7 +78,7 @@ def service_model_payload(name, data):
     damaged = e2sm.identify(function.oid, data.hex())
     assert e2sm.Function.from_status(orjson.loads(orjson.dumps(damaged.status()))).name == damaged.name
     with suppress(E2smError):
-        e2sm.propose(damaged, (), 1000)
+        e2sm.propose(damaged, e2sm.Wish())
     with suppress(E2smError):
         kpm.decode_indication(*kpm.encode_indication(data, len, WHEN))
     with suppress(E2smError):

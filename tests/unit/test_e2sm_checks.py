@@ -150,16 +150,16 @@ def test_bytes_get_the_same_warning_as_a_readable_spec():
 @pytest.mark.parametrize("per_ue", [False, True])
 def test_what_is_proposed_for_a_function_draws_no_warning(node, per_ue):
     function = e2sm.Function.from_status(e2sm.identify_all(node)[0].status())
-    items = parsed(*(one | {"id": id} for id, one in enumerate(e2sm.propose(function, (), 500, per_ue))))
+    items = parsed(*(one | {"id": id} for id, one in enumerate(e2sm.propose(function, e2sm.Wish((), 500, per_ue)))))
     assert e2sm.check(node, node[0].id, items) == ()
     assert {e2sm.period_ms(function, one.content.trigger) for one in items} == {500}
     styles = [e2sm.describe_definition(function, one.content.actions[0].definition)["kpm"]["style"] for one in items]
-    assert styles == ([4] if per_ue else [1, 4] if node is FLEXRIC else [1])
+    assert set(styles) == ({4} if per_ue else {1, 4} if node is FLEXRIC else {1})
 
 
 def test_a_proposal_names_rc_parameters_and_refuses_what_would_fail():
     kpm_function, rc_function, mac = e2sm.identify_all(FLEXRIC)
-    assert e2sm.propose(rc_function, ["RRC State Changed To"], 1000) == [
+    assert e2sm.propose(rc_function, e2sm.Wish(["RRC State Changed To"])) == [
         {"eventTrigger": RRC_STATE, "actions": [{"id": 1, "type": "report", "definition": controlled(4, 202)}]}
     ]
     for function, names, period, said in [
@@ -171,7 +171,7 @@ def test_a_proposal_names_rc_parameters_and_refuses_what_would_fail():
         (mac, [], 1000, "neither E2SM-KPM nor E2SM-RC"),
     ]:
         with pytest.raises(E2smError, match=said):
-            e2sm.propose(function, names, period)
+            e2sm.propose(function, e2sm.Wish(names, period))
 
 
 def test_a_typo_at_either_end_finds_its_name_among_thousands():

@@ -4,6 +4,8 @@ import asyncio
 import socket
 from types import SimpleNamespace
 
+import pytest
+
 from submgr_operator import reachability
 
 
@@ -21,3 +23,15 @@ async def test_a_slow_name_look_up_does_not_count_against_a_watcher(monkeypatch)
         monkeypatch.setattr(asyncio.get_running_loop(), "getaddrinfo", never)
         monkeypatch.setattr(reachability, "_CONNECT_SECONDS", 0.01)
         assert [await probe.gone(watchers) for _ in range(3)] == [[], [], []]
+
+
+async def test_a_watcher_that_only_the_static_table_names_is_probed():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        port = listener.getsockname()[1]
+        watchers = [[SimpleNamespace(trimmed=False, spec={"xapp": {"host": "127.0.0.1", "rmrPort": port}})]]
+        listener.setblocking(False)
+        await reachability.Reachability(list).gone(watchers)
+        with pytest.raises(BlockingIOError):
+            listener.accept()
+        await reachability.Reachability(list, lambda: {f"127.0.0.1:{port}"}).gone(watchers)
+        listener.accept()[0].close()

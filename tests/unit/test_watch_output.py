@@ -6,6 +6,7 @@ import io
 import json
 import os
 import time
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -22,9 +23,10 @@ from submgr_operator.watch.outlet import Outlet
 from submgr_operator.watch.receiver import Receiver, Stream
 from submgr_operator.watch.series import Latest
 from submgr_operator.watch.table import LiveTable
+from submgr_operator.watch.wide import Wide
 
 NEW_YEAR = datetime(2026, 1, 1, tzinfo=UTC)
-STREAM = Stream("ricxapp/kpimon", "gnb_1", 2, 7, Content(b"", ()), period=1.0)
+STREAM = Stream("ricxapp/kpimon", "gnb_1", 2, 7, Content(b"", ()), period=1.0, arrived=NEW_YEAR + timedelta(hours=1))
 HOSTILE = '=cmd|x, "y"\n\x1b[2J\x9b[bold]\\'
 
 
@@ -45,6 +47,29 @@ class Captured:
 def written(form, *rows):
     Lines(form, out := Captured()).add(STREAM, list(rows))
     return out.text
+
+
+def test_wide_rows_gather_a_period_and_lose_no_value_that_has_no_column():
+    wide = Wide(out := Captured(), lambda: [STREAM])
+
+    def arrive(seconds, *rows):
+        when = NEW_YEAR + timedelta(seconds=seconds)
+        wide.add(replace(STREAM, arrived=when), [one._replace(time=when) for one in rows])
+
+    in_slice = (("sst", "1"), ("sd", "000001"))
+    arrive(0, row("A", 1), row("A", 2, "ue=1", in_slice))
+    arrive(0.2, row("B", 3), row("=C", None, labels=(("binX", "4"),)))
+    arrive(1, row("A", 5))
+    assert out.text == ""
+    arrive(5, row("B", 6), row("Late", "x,y"))
+    wide.flush()
+    assert out.text.replace("2026-01-01T00:00:0", "").splitlines() == [
+        "time,node,ue,slice,A,B,'=C{binX=4},other",
+        "0.000Z,gnb_1,,,1,3,,",
+        "0.000Z,gnb_1,ue=1,1/000001,2,,,",
+        "1.000Z,gnb_1,,,5,,,",
+        '5.000Z,gnb_1,,,,6,,"Late=x,y"',
+    ]
 
 
 def table(*rows):
@@ -101,9 +126,8 @@ def test_a_value_that_is_no_plain_number_breaks_no_format(value, in_csv, in_json
 
 
 def test_a_time_in_the_future_gives_way_to_the_time_of_arrival():
-    before = datetime.now(UTC).replace(microsecond=0)
-    line = written("json", row()._replace(time=before + timedelta(days=3)))
-    assert before <= datetime.fromisoformat(json.loads(line)["time"]) <= datetime.now(UTC)
+    line = written("json", row()._replace(time=NEW_YEAR + timedelta(days=3)))
+    assert datetime.fromisoformat(json.loads(line)["time"]) == STREAM.arrived
 
 
 def test_a_value_that_the_node_doubts_is_marked():

@@ -66,6 +66,14 @@ def test_what_a_static_route_table_sends_for_other_xapps_is_left_out(receiver, r
     assert rows == [("DRB.UEThpDl", 3), ("DRB.UEThpDl", 4)]
 
 
+def test_an_indication_that_waited_for_its_id_keeps_its_time_of_arrival(receiver):
+    receiver.on_frame(indication())
+    known = datetime.now(UTC)
+    receiver.show(KEY, stored())
+    (stream,) = receiver.streams()
+    assert (stream.indications, stream.arrived <= known) == (1, True)
+
+
 def test_indications_that_overtake_the_status_are_shown_in_order_and_once(receiver, rows):
     receiver.on_frame(indication(1))
     receiver.on_frame(indication(2))

@@ -239,4 +239,5 @@ def _advice(found: Json, evidence: Evidence) -> list[str]:
             steps.append("Check that the xApp takes RMR type 12050 with the instance id above as its subscription id.")
             steps.append(f"See what the node sends: submgr watch {found['namespace']}/{found['name']}")
         steps.append("A node may have nothing to report, as when no UE is attached.")
+        steps.append("E2 Termination 6.0.6 to 6.0.8 drops a report over 8 KiB, such as one on many UEs.")
     return list(dict.fromkeys(steps))

@@ -25,7 +25,7 @@ from submgr_operator.resources.e2_subscription import MAX_ACTIONS, TimeToWait
 from submgr_operator.resources.payloads import MAX_PAYLOAD_BYTES
 
 MAX_NESTING = 32
-MAX_ITEM_BYTES = MAX_PAYLOAD_BYTES - 1024  # with its E2AP framing, what E2 Termination reads of one message
+MAX_ITEM_BYTES = MAX_PAYLOAD_BYTES - 1024  # This leaves room for the E2AP around it.
 
 # Upstream's statuses and error codes, by pydantic's name for the fault. Any other fault is a plain 400.
 _CODES = {"missing": 602, "literal_error": 606, "less_than_equal": 608, "greater_than_equal": 609}

@@ -7,7 +7,7 @@ from pydantic import Field, create_model, model_validator
 from submgr_core import e2sm
 from submgr_operator.kube.schema import Model, rules
 
-MAX_PAYLOAD_BYTES = 128 * 1024  # all that E2 Termination reads of one message
+MAX_PAYLOAD_BYTES = 128 * 1024
 
 _FORMS = ("hex", *e2sm.MODELS, "text")
 _ONE_FORM = (

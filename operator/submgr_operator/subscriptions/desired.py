@@ -132,7 +132,7 @@ def _item(item: resource.Item) -> Item:
     except e2sm.E2smError as error:
         raise InvalidSpec(f"spec.items: item {item.id}: {error}") from None
     if (octets := _definition_octets(content.actions)) > MAX_PAYLOAD_BYTES:
-        text = f"its definitions have {octets} bytes together, and E2 Termination reads at most {MAX_PAYLOAD_BYTES}"
+        text = f"its definitions have {octets} bytes together, and the limit is {MAX_PAYLOAD_BYTES}"
         raise InvalidSpec(f"spec.items: item {item.id}: {text}")
     event_id = item.id if item.xapp_event_instance_id is None else item.xapp_event_instance_id
     return Item(item.id, event_id, content, content.digest())

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 
 from submgr_core import hosts
 from submgr_operator.explain.screen import printable
@@ -10,13 +11,15 @@ from submgr_operator.kube.api import Api
 from submgr_operator.watch import WatchError, targets
 from submgr_operator.watch.address import Address
 from submgr_operator.watch.formats import Lines
+from submgr_operator.watch.measure import Measure
 from submgr_operator.watch.membership import Membership
 from submgr_operator.watch.notes import Notes, Silence
 from submgr_operator.watch.outlet import Outlet
 from submgr_operator.watch.receiver import State, Stream
 from submgr_operator.watch.session import Session
 from submgr_operator.watch.table import LiveTable
-from submgr_operator.watch.targets import Join, Measure, Subscribe
+from submgr_operator.watch.targets import Join, Subscribe
+from submgr_operator.watch.wide import Wide
 
 _REFRESH_SECONDS = 0.25
 _CONTACT_SECONDS = 6.0
@@ -54,8 +57,9 @@ class Watch:
         self._stderr = Outlet(2)
         form = options.output or ("table" if self._stdout.terminal else "csv")
         self._table = LiveTable(self._stdout) if form == "table" else None
-        output = self._table.latest if self._table else Lines(form, self._stdout)
-        self._session = Session(api, output, options.selector or "", options.count)
+        self._wide = Wide(self._stdout, lambda: self._session.receiver.streams()) if form == "wide" else None
+        output = self._table.latest if self._table else self._wide or Lines(form, self._stdout)
+        self._session: Session = Session(api, output, options.selector or "", options.count)
         self._failure = ""
 
     async def run(self) -> int:
@@ -95,7 +99,7 @@ class Watch:
                     self._say(f"submgr: no subscription has {hosts.join(session.host, session.port)} as its xApp yet")
             jobs = [membership.keep_alive(), silence.until_hopeless(), self._until_unreachable(membership)]
             jobs += [asyncio.sleep(options.duration)] if options.duration else []
-            jobs += [self._draw(self._table)] if self._table else []
+            jobs += [self._refresh()]
             tasks = list(map(session.start, jobs))
             await session.wait()
             for task in tasks:
@@ -105,6 +109,8 @@ class Watch:
         finally:
             if self._table:
                 self._table.close()
+            if self._wide:
+                self._wide.flush()
             await membership.leave()
 
     async def _until_unreachable(self, membership: Membership) -> None:
@@ -127,9 +133,12 @@ class Watch:
             while not uids.isdisjoint(one.uid for one in own.values()):
                 await asyncio.sleep(_REFRESH_SECONDS)
 
-    async def _draw(self, table: LiveTable) -> None:
+    async def _refresh(self) -> None:
         while True:
-            table.refresh()
+            if self._table:
+                self._table.refresh()
+            if self._wide:
+                self._wide.flush(datetime.now(UTC))
             await asyncio.sleep(_REFRESH_SECONDS)
 
     def _say(self, text: str) -> None:

@@ -33,12 +33,18 @@ class Lines:
         """It goes out with the first rows, so that a watch that fails writes nothing."""
 
     def add(self, stream: Stream, rows: list[Row]) -> None:
-        arrived = datetime.now(UTC)
-        latest = arrived + _CLOCK_TOLERANCE
-        times = [row.time if row.time and row.time < latest else arrived for row in rows]
-        lines = "".join(map(self._line, repeat(stream), rows, times))
+        lines = "".join(map(self._line, repeat(stream), rows, times(stream, rows)))
         self._outlet.write((self._header + lines).encode())
         self._header = ""
+
+
+def times(stream: Stream, rows: list[Row]) -> list[datetime]:
+    latest = stream.arrived + _CLOCK_TOLERANCE
+    return [row.time if row.time and row.time < latest else stream.arrived for row in rows]
+
+
+def value_cell(value: float | str | None) -> str:
+    return cell(value) if isinstance(value, str) else "" if value is None else str(value)
 
 
 def label_text(labels: Labels) -> str:
@@ -46,16 +52,16 @@ def label_text(labels: Labels) -> str:
 
 
 def _csv(stream: Stream, row: Row, time: datetime) -> str:
-    value = _cell(row.value) if isinstance(row.value, str) else "" if row.value is None else row.value
+    value = value_cell(row.value)
     source = _csv_source(stream.node, stream.subscription, stream.instance_id)
-    return f"{_rfc3339(time)},{source},{_csv_series(row.measurement, _labels(row), row.ue)},{value}\n"
+    return f"{rfc3339(time)},{source},{_csv_series(row.measurement, labels_of(row), row.ue)},{value}\n"
 
 
 def _json(stream: Stream, row: Row, time: datetime) -> str:
     # An RC parameter can be an integer of any size, and JSON readers take 64 bits at most.
     value = str(row.value) if isinstance(row.value, int) and abs(row.value) >= 2**63 else row.value
     source = stream.node, stream.subscription, stream.instance_id
-    fields = _rfc3339(time), *source, row.measurement, dict(_labels(row)), row.ue or None, value
+    fields = rfc3339(time), *source, row.measurement, dict(labels_of(row)), row.ue or None, value
     line = orjson.dumps(dict(zip(COLUMNS, fields, strict=True))).decode()
     if not line.isprintable():  # JSON allows more control characters than a terminal should be sent
         line = "".join(char if char.isprintable() else json.dumps(char)[1:-1] for char in line)
@@ -70,7 +76,7 @@ def _influx(stream: Stream, row: Row, time: datetime) -> str:
         field = "missing=true"
     else:
         field = 'text="{}"'.format(printable(str(row.value)).replace("\\", "\\\\").replace('"', '\\"'))
-    series = _influx_series(row.measurement, _labels(row), row.ue)
+    series = _influx_series(row.measurement, labels_of(row), row.ue)
     source = _influx_source(stream.node, stream.subscription, stream.instance_id)
     return f"e2{source}{series} {field} {(time - _EPOCH) // timedelta(microseconds=1) * 1000}\n"
 
@@ -83,26 +89,26 @@ def as_number(value: object) -> float | None:
     return float(value) if isinstance(value, int | float) and abs(value) <= sys.float_info.max else None
 
 
-def _labels(row: Row) -> Labels:
+def labels_of(row: Row) -> Labels:
     return row.labels if row.reliable else (*row.labels, _UNRELIABLE)
 
 
 @lru_cache(64)
-def _rfc3339(time: datetime) -> str:
+def rfc3339(time: datetime) -> str:
     return time.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 @lru_cache(4096)
 def _csv_source(node: str, subscription: str, instance_id: int | None) -> str:
-    return f"{_cell(node)},{_cell(subscription)},{instance_id}"
+    return f"{cell(node)},{cell(subscription)},{instance_id}"
 
 
 @lru_cache(4096)
 def _csv_series(measurement: str, labels: Labels, ue: str) -> str:
-    return f"{_cell(measurement)},{_cell(label_text(labels))},{_cell(ue)}"
+    return f"{cell(measurement)},{cell(label_text(labels))},{cell(ue)}"
 
 
-def _cell(text: str) -> str:
+def cell(text: str) -> str:
     """A spreadsheet runs a cell that starts like a formula, and in many countries it also starts a cell at a `;`."""
     text = _FORMULA.sub(r"\1'", printable(text))
     return '"{}"'.format(text.replace('"', '""')) if any(char in text for char in ',";') else text

@@ -12,12 +12,14 @@ from submgr_operator.watch.mirror import Mirror
 class Node:
     name: str
     functions: dict[int, e2sm.Function]
+    oids: dict[int, str]
 
     @classmethod
     def parse(cls, obj: Json) -> "Node | None":
         status = obj.get("status", {})
         functions = {one["id"]: e2sm.Function.from_status(one) for one in status.get("ranFunctions", ())}
-        return cls(status["node"], functions) if "node" in status else None
+        oids = {one["id"]: one.get("oid", "") for one in status.get("ranFunctions", ())}
+        return cls(status["node"], functions, oids) if "node" in status else None
 
 
 class Nodes(Mirror[Node]):

@@ -1,9 +1,11 @@
 """Indications in, rows out: finds the subscription that a frame belongs to, and decodes the frame in its terms."""
 
+import logging
 import time
 from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
 from enum import Enum, auto
 from typing import Protocol
 
@@ -13,6 +15,8 @@ from submgr_core.subscriptions.model import Content, Reason
 from submgr_operator.kube.api import Json, Key
 from submgr_operator.subscriptions.desired import Desired, InvalidSpec
 from submgr_operator.subscriptions.store import Stored
+
+log = logging.getLogger(__name__)
 
 UNDECODED = "undecoded"
 """The measurement of a row that holds an indication as hex."""
@@ -50,6 +54,9 @@ class Stream:
     readers: dict[int, e2sm.Reader] = field(default_factory=dict)
     """By action id."""
     indications: int = 0
+    arrived: datetime = field(default_factory=lambda: datetime.now(UTC))
+    """When the latest indication came."""
+    latest_bytes: int = 0
     waiting_since: float = field(default_factory=time.monotonic)
     """The time of the latest indication or change of state."""
 
@@ -90,7 +97,7 @@ class Receiver:
         self._codec = e2ap.Codec()
         self._shown: dict[Key, list[Stream]] = {}
         self._by_node: dict[str, dict[int | None, list[Stream]]] = {}
-        self._early: deque[tuple[float, Frame]] = deque()
+        self._early: deque[tuple[datetime, Frame]] = deque()
         self._early_bytes = 0
 
     def streams(self) -> Iterator[Stream]:
@@ -126,22 +133,22 @@ class Receiver:
 
     def on_frame(self, frame: Frame) -> None:
         self.frames += 1
-        if frame.mtype == MessageType.INDICATION and not self._deliver(frame):
+        if frame.mtype == MessageType.INDICATION and not self._deliver(arrived := datetime.now(UTC), frame):
             # A node's first indication can overtake the status that names its instance id, so it is kept for a while.
             # With a static route table, the indications of all other xApps pass through here too.
-            self._early.append((time.monotonic(), frame))
+            self._early.append((arrived, frame))
             self._early_bytes += len(frame.payload) + _FRAME_OVERHEAD
             while self._early_bytes > _EARLY_BYTES:
                 self._early_bytes -= len(self._early.popleft()[1].payload) + _FRAME_OVERHEAD
 
     def _replay(self, node: str) -> None:
         if any(frame.meid == node for _, frame in self._early):
-            oldest = time.monotonic() - _EARLY_SECONDS
+            oldest = datetime.now(UTC) - timedelta(seconds=_EARLY_SECONDS)
             recent = (one for one in self._early if one[0] > oldest)
-            self._early = deque(one for one in recent if one[1].meid != node or not self._deliver(one[1]))
+            self._early = deque(one for one in recent if one[1].meid != node or not self._deliver(*one))
             self._early_bytes = sum(len(frame.payload) + _FRAME_OVERHEAD for _, frame in self._early)
 
-    def _deliver(self, frame: Frame) -> bool:
+    def _deliver(self, arrived: datetime, frame: Frame) -> bool:
         """False if the frame belongs to no subscription that is shown."""
         streams = self._by_node.get(frame.meid, {}).get(frame.subid)
         if not streams:
@@ -153,6 +160,7 @@ class Receiver:
             for stream in streams:
                 stream.indications += 1
                 stream.waiting_since = time.monotonic()
+                stream.arrived, stream.latest_bytes = arrived, len(frame.payload)
                 self.rows += len(rows)
                 self._output.add(stream, rows)
             if self.indications == self._count:
@@ -185,6 +193,8 @@ class Receiver:
             period_ms = e2sm.period_ms(function, stream.content.trigger)
             stream.function, stream.period = function, period_ms / 1000 if period_ms else None
             stream.readers = {one.id: e2sm.reader(function, one.definition) for one in stream.content.actions}
+            for caveat in filter(None, (e2sm.caveat(function, one.definition) for one in stream.content.actions)):
+                log.warning(f"{stream.node} ({stream.subscription}): {caveat}")
 
     def _remove(self, name: Key) -> list[Stream]:
         streams = self._shown.pop(name, [])

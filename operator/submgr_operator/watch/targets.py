@@ -1,7 +1,6 @@
 """What to watch: a subscription or set that exists, measurements of some nodes, or all that is sent to an address."""
 
 import logging
-from dataclasses import dataclass
 
 from submgr_core import e2sm
 from submgr_core.spelling import did_you_mean
@@ -12,9 +11,10 @@ from submgr_operator.resources.e2_subscription import KIND
 from submgr_operator.resources.e2_subscription_set import SET_LABEL
 from submgr_operator.subscriptions.store import Stored
 from submgr_operator.watch import WatchError
+from submgr_operator.watch.measure import Measure
 from submgr_operator.watch.membership import Membership
 from submgr_operator.watch.mirror import Mirror
-from submgr_operator.watch.nodes import Node, node_key
+from submgr_operator.watch.nodes import node_key
 from submgr_operator.watch.session import Session
 
 log = logging.getLogger(__name__)
@@ -127,35 +127,6 @@ class Join:
 def _instance_ids(stored: Stored) -> dict[int, int]:
     """By item id."""
     return {item["id"]: item["instanceId"] for item in stored.status.get("items", ()) if "instanceId" in item}
-
-
-@dataclass(frozen=True, slots=True)
-class Measure:
-    """What to ask nodes for."""
-
-    measurements: tuple[str, ...] = ()
-    """None at all stands for those that each node offers."""
-    period_ms: int = 1000
-    per_ue: bool = False
-    sst: int = 1
-    function_id: int | None = None
-
-    def spec(self, node: Node) -> Json:
-        """Raises E2smError, whose text says why this node cannot be asked."""
-        readable = [(id, function) for id, function in node.functions.items() if function.model]
-        readable.sort(key=lambda one: (one[1].name != "kpm", one[0]))
-        refusals = []
-        for id, function in readable:
-            if self.function_id in (None, id):
-                try:
-                    items = e2sm.propose(function, self.measurements, self.period_ms, self.per_ue, self.sst)
-                except e2sm.E2smError as error:
-                    refusals.append(error)
-                else:
-                    numbered = [{"id": number, **item} for number, item in enumerate(items, 1)]
-                    return {"node": node.name, "ranFunctionId": id, "items": numbered}
-        which = "RAN function" if self.function_id is None else f"RAN function {self.function_id}"
-        raise refusals[0] if refusals else e2sm.E2smError(f"it lists no {which} of E2SM-KPM or E2SM-RC")
 
 
 class Subscribe:

@@ -1,6 +1,6 @@
 """E2SM-KPM (key performance measurements), versions 2.00 and later."""
 
-from submgr_core.e2sm.kpm import offer, schema, spec
+from submgr_core.e2sm.kpm import offer, proposal, schema, spec
 from submgr_core.e2sm.kpm.reports import KpmReader, Report, decode_indication
 from submgr_core.e2sm.kpm.simulated import encode_function_definition, encode_indication
 from submgr_core.e2sm.kpm.spec import KpmDefinition, KpmTrigger
@@ -29,5 +29,5 @@ MODEL = ServiceModel(
     misreads=offer.misreads,
     aborts=offer.aborts,
     reader=KpmReader,
-    propose=offer.propose,
+    propose=proposal.propose,
 )

@@ -5,8 +5,9 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from submgr_core.e2sm.kpm.labels import KpmLabel, label_spec
-from submgr_core.e2sm.model import Asn, Json, SpecPart, one_of, present, rules
+from submgr_core.e2sm.model import Asn, Json, Labels, SpecPart, one_of, present, rules
 
+_IN_SLICE = "sNSSAI", "equal"
 _ONE_VALUE = "give value or valueHex, not both"
 
 
@@ -62,11 +63,26 @@ class KpmCondition(SpecPart):
         return item | {"orNext": "true"} if self.or_next else item
 
 
+def tested_slice(definition: Asn) -> Labels:
+    """The labels of the one slice to which a definition's conditions confine every value, if there is one."""
+    body, found = definition["format"][1], set[str]()
+    for part in [body] if "conditions" in body else body.get("measurements", ()):
+        specs = [condition_spec(item) for item in part.get("conditions", ())]
+        slices = {one.get("valueHex", "") for one in specs if (one.get("test"), one.get("operator")) == _IN_SLICE}
+        found |= slices if slices and not any(one.get("orNext") for one in specs[:-1]) else {""}
+    octets = found.pop() if len(found) == 1 else ""
+    if len(octets) not in (2, 8):
+        return ()
+    sst = ("sst", str(int(octets[:2], 16)))
+    return (sst,) if octets[2:] in ("", "ffffff") else (sst, ("sd", octets[2:]))
+
+
 def condition_spec(item: Asn) -> Json:
     kind, body = item.get("condition") or ("test", item["test"])
     or_next = "orNext" in item or None
     if kind == "label":
         return present(label=label_spec(body), orNext=or_next)
+    body = body or {"type": (None, None)}  # a kind of condition that a later version has added
     form, value = body.get("value", (None, None))
     return present(
         test=body["type"][0],

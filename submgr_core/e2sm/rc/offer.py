@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from submgr_core.e2sm.codec import text
-from submgr_core.e2sm.model import Asn, E2smError, Json, Named, Offer, Payload, Request, Style, Wish
+from submgr_core.e2sm.model import Asn, E2smError, Json, Named, Offer, OfferedOtherwise, Payload, Request, Style, Wish
 from submgr_core.e2sm.rc import schema
 from submgr_core.e2sm.rc.actions import RcDefinition
 from submgr_core.e2sm.rc.triggers import RcTrigger
@@ -11,10 +11,11 @@ from submgr_core.spelling import did_you_mean
 
 _TYPES = ("report", "insert", "policy", "control")
 _IDS_SHOWN = 8
-_RRC_MESSAGES = (("DL-DCCH", 1), ("UL-DCCH", 1), ("UL-DCCH", 3), ("UL-DCCH", 6))  # those that OAI can copy
+# Reconfiguration, measurement report, set-up complete and security mode complete, which are all that OAI can copy.
+_RRC_MESSAGES = (("DL-DCCH", 0), ("UL-DCCH", 0), ("UL-DCCH", 2), ("UL-DCCH", 5))
 # For each report style that needs no further knowledge, the events that give all that it can report.
 _ALL_EVENTS: dict[int, Json] = {
-    1: {"messages": [{"rrc": {"channel": channel, "message": id}} for channel, id in _RRC_MESSAGES]},
+    1: {},  # The messages' numbers depend on the node.
     3: {"nodeChanges": [{"change": 1}, {"change": 2}]},
     4: {"ueChanges": [{"rrcStates": ["any"]}]},
     5: {"onDemand": True},
@@ -93,14 +94,22 @@ def aborts(request: Request, offer: Offer) -> Iterator[str]:
 def propose(wish: Wish, offer: Offer) -> list[tuple[Payload, Payload]]:
     usable = [one for one in offer.styles if one.type == "report" and one.trigger in _ALL_EVENTS and one.parameters]
     known = [parameter.name for style in usable for parameter in style.parameters]
+    unknown = next((name for name in wish.names if name not in known), None)
+    for style in offer.styles:
+        if any(parameter.name == unknown for parameter in style.parameters):
+            cure = "only a RIC Control can set it" if style.type == "control" else "that needs an E2Subscription"
+            raise OfferedOtherwise(f"the node offers {unknown} in RC {style.type} style {style.style}, and {cure}")
     if not known:
         raise E2smError("the node offers no RC report on messages, on changes or on demand")
-    for name in wish.names:
-        if name not in known:
-            raise E2smError(f"the node does not offer RC parameter {name}{did_you_mean(name, known)}")
+    if unknown is not None:
+        raise E2smError(f"the node does not offer RC parameter {unknown}{did_you_mean(unknown, known)}")
+    # The standard counts the messages of a class from 0, and OAI from 1.
+    messages = [{"rrc": {"channel": channel, "message": id + offer.like_flexric}} for channel, id in _RRC_MESSAGES]
     proposed: list[tuple[Payload, Payload]] = []
     for style in usable:
         if parameters := [{"id": id} for id, name in style.parameters if name in (wish.names or known)]:
             definition = RcDefinition.model_validate({"style": style.style, "parameters": parameters})
-            proposed.append((RcTrigger.model_validate(_ALL_EVENTS[style.trigger or 0]), definition))
+            proposed.append(
+                (RcTrigger.model_validate(_ALL_EVENTS[style.trigger or 0] or {"messages": messages}), definition)
+            )
     return proposed

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import orjson
 
-from submgr_core.a1.documents import Invalid, base_url
+from submgr_core.a1.documents import Invalid, ric_url
 from submgr_operator.a1.reconcilers.ric import Ric, State
 from submgr_operator.a1.records import Ref, Resource
 from submgr_operator.a1.store import Store
@@ -118,6 +118,6 @@ def _address(resource: Resource) -> tuple[str, str]:
 @lru_cache(4096)
 def _normal_form(url: str) -> str:
     try:
-        return base_url(url, "")
+        return ric_url(url)
     except Invalid:
         return url

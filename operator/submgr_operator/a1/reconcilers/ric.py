@@ -12,7 +12,7 @@ import orjson
 
 from submgr_core import problems
 from submgr_core.a1.client import LARGEST_TYPE, MOST_POLICIES, MOST_TYPES, Client, Dialect, Refused, detect
-from submgr_core.a1.documents import Invalid, TooLarge, base_url, encode
+from submgr_core.a1.documents import Invalid, TooLarge, base_url, encode, ric_url
 from submgr_core.a1.transport import Authorized, Direct, Sdnc, Transport, Trust, basic, bearer, trust
 from submgr_core.http_client import NoAnswer
 from submgr_core.work import now
@@ -175,7 +175,7 @@ class Ric:
     async def _connect(self) -> Transport:
         """Take up the present spec and credentials."""
         spec = self.resource.spec
-        address, controller = base_url(spec["baseUrl"], "baseUrl"), spec.get("controller")
+        address, controller = ric_url(spec["baseUrl"]), spec.get("controller")
         token = spec.get("bearerToken")
         if token and controller:
             raise Invalid("bearerToken cannot be sent through a controller; give only one of them")
