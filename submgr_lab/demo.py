@@ -16,6 +16,8 @@ from submgr_lab.ric import Ric, Xapp, until
 from submgr_lab.stage import Stage
 
 _SHOWN = 2
+_PATIENT = {"e2tSubReqTimeout_ms": 30_000, "e2tSubDelReqTime_ms": 30_000}
+"""The simulated nodes always answer, so a slow machine must not cause a resend."""
 
 
 async def story(stage: Stage) -> list[str]:
@@ -23,7 +25,7 @@ async def story(stage: Stage) -> list[str]:
         raise LabError("this cluster is in use by a Subscription Manager, whose resources the demo's would take over")
     ric = await stage.cleanup.enter_async_context(Ric(nodes=3))
     stage.cleanup.push_async_callback(stage.kubectl, "delete", "e2nodes", "--all")
-    operator = Operator(stage.cluster, ric, namespace=stage.namespace, controls=watcher.CONTROLS)
+    operator = Operator(stage.cluster, ric, namespace=stage.namespace, controls=watcher.CONTROLS | _PATIENT)
     await stage.cleanup.enter_async_context(operator)
     # While the operator can still remove its finalizers.
     stage.cleanup.push_async_callback(stage.kubectl, "delete", "e2subscriptionsets,e2sub", "--all", "--timeout=30s")

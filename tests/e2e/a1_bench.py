@@ -33,6 +33,7 @@ class Bench:
             ric.add_type(type_id, SCHEMA)
         await self.service.apply("NearRtRic", ric.name, baseUrl=ric.url, **spec)
         self._stack.push_async_callback(self.service.delete, "NearRtRic", ric.name)
+        self._stack.callback(ric.answering.set)
         await self.service.reaches("NearRtRic", ric.name, reason)
         return ric
 
@@ -77,7 +78,12 @@ def new_service(cluster, *args, interval=INTERVAL):
 @asynccontextmanager
 async def bench_on(service):
     async with AsyncExitStack() as stack:
-        yield Bench(service, stack)
+        try:
+            yield Bench(service, stack)
+        except Exception:
+            if service.child.returncode is not None:  # Only a running service lets the story's resources go.
+                await service.start()
+            raise
     assert "Traceback" not in service.log()
 
 

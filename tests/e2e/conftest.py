@@ -54,26 +54,35 @@ async def _shared(cluster):
 
 
 @pytest.fixture
-async def world(cluster, namespace, _shared, request):
-    """A running operator with default settings, but for its timers. The story brings its own nodes and xApps."""
-    if _shared and _shared[0].timers != timers_of(request.node):
-        await _shared.pop().close()
-    if not _shared:
-        _shared.append(World(cluster, timers_of(request.node)))
-        await _shared[0].open(new_namespace(cluster, "ricplt"))
-    world = _shared[0]
-    world.namespace = namespace
-    try:
-        yield world
-        await world.tidy()
-    except BaseException:
-        print(world.operator.log()[-4000:])
-        await _shared.pop().close()
-        raise
+async def _after_failure(cluster, _shared, request):
+    """A story that failed without a world, and stopped its operator, may have left resources with finalizers."""
+    if request.session.testsfailed and not _shared:
+        await World(cluster).remove_resources()
 
 
 @pytest.fixture
-async def no_operator(_shared):
+async def world(cluster, namespace, _shared, _after_failure, request):
+    """A running operator with default settings, but for its timers. The story brings its own nodes and xApps."""
+    if _shared and _shared[0].timers != timers_of(request.node):
+        await _shared.pop().close()
+    world = _shared.pop() if _shared else World(cluster, timers_of(request.node))
+    world.namespace, failures = namespace, request.session.testsfailed
+    try:
+        if not world.operators:
+            await world.open(new_namespace(cluster, "ricplt"))
+        yield world
+        # A story that failed may have left anything behind, so the next one gets a new world.
+        if request.session.testsfailed == failures:
+            await world.tidy()
+            _shared.append(world)
+    finally:
+        if not _shared:
+            await world.close()
+            world.print_logs()
+
+
+@pytest.fixture
+async def no_operator(_shared, _after_failure):
     """For a story that starts an operator itself."""
     while _shared:
         await _shared.pop().close()
@@ -91,8 +100,7 @@ async def own_world(cluster, namespace, no_operator, request):
 
     yield open
     await world.close()
-    for operator in world.operators:
-        print(operator.log()[-4000:])
+    world.print_logs()
     world.check_logs()
 
 

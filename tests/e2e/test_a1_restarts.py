@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import itertools
+import time
 
 import aiohttp
 import pytest
@@ -12,7 +13,7 @@ from submgr_lab.a1.server import Server
 from submgr_lab.a1.service import PolicyService
 from submgr_lab.stage import perform
 from submgr_lab.waiting import until
-from tests.e2e.a1_bench import INTERVAL, bench_on, cap, new_service
+from tests.e2e.a1_bench import INTERVAL, bench_on, cap, new_service, patch
 
 
 @pytest.fixture(scope="module")
@@ -98,14 +99,12 @@ async def test_a_standby_takes_over_and_expires_no_one_early(a1, cluster):
         try:
             assert (await standby.call("GET", "/policies")).status == 503
             assert (await standby.call("GET", "/actuator/health")).json == {"status": "UP"}
-            await a1.call("PUT", "/service", {"serviceName": "rapp", "keepAliveIntervalSeconds": 2})
+            await a1.call("PUT", "/service", {"serviceName": "idle"})
 
-            async def registered_for_longer_than_its_interval():
-                await a1.call("PUT", "/services/keepalive", name="rapp")
-                return (await a1.call("GET", "/services", name="clock")).json[0]["timeSinceLastActivitySeconds"] >= 2
+            async def idle_for_longer_than_its_coming_interval():
+                return (await a1.call("GET", "/services", name="idle")).json[0]["timeSinceLastActivitySeconds"] >= 2
 
-            await a1.call("PUT", "/service", {"serviceName": "clock"})
-            await until(registered_for_longer_than_its_interval)
+            await until(idle_for_longer_than_its_coming_interval)
 
             ric.answering.clear()
             in_flight = asyncio.create_task(bench.put(ric, "p", cap(70)))
@@ -116,11 +115,18 @@ async def test_a_standby_takes_over_and_expires_no_one_early(a1, cluster):
                 return not await a1.answers("/status")
 
             await until(draining)
+            # A leader that turns keep-alives away must not expire anyone.
+            await patch(a1, "A1Service", "idle", {"spec": {"keepAliveIntervalSeconds": 2}})
+            await a1.reaches("A1Service", "idle", "Registered")
+            before_takeover = time.monotonic()
             ric.answering.set()
             assert ((await in_flight).status, await stopping) == (201, 0)
 
-            await until(lambda: standby.answers("/status"))
-            assert (await standby.call("PUT", "/services/keepalive", name="rapp")).status == 200
+            async def expired():
+                return await a1.get("A1Service", "idle") is None
+
+            await until(expired, 30)
+            assert time.monotonic() - before_takeover >= 2
             await standby.rounds(ric.name)
             assert ric.writes() == [("PUT", "p")]
         finally:

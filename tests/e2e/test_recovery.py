@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import pytest
 
+from submgr_core import e2ap
 from submgr_lab.ric import until
 from tests.e2e.stories import gives, receives, running, traffic
 from tests.e2e.world import API, condition, item
@@ -231,12 +232,15 @@ async def test_after_a_loss_reset_or_silent_setup_the_same_id_returns_with_no_ro
 async def test_a_node_that_drops_after_each_subscribe_gets_growing_pauses(world, node, xapp):
     node.script.crash_after_subscribe = 0.05
     await world.apply("one", node, xapp)
-    await until(lambda: len(node.requests) == 3)
+    await until(lambda: len(node.requests) >= 3, 30)
     await world.reason("one", "NodeUnstable")
     node.heal()
+    # Status may say Ready between an answer and the news of the drop that follows it, so the node is asked first.
+    await until(lambda: node.subscriptions, 30)
     await world.ready("one")
-    gaps = [later.time - earlier.time for earlier, later in pairwise(node.received)]
-    assert gaps[-2] >= 1 and gaps[-1] >= 2
+    times = [one.time for one in node.received if isinstance(one.message, e2ap.SubscriptionRequest)]
+    gaps = [later - earlier for earlier, later in pairwise(times)]
+    assert gaps[1] >= 1 and gaps[2] >= 2
 
 
 async def test_routes_return_after_an_rtmgr_restart_even_if_it_loses_our_list(world, node, xapp):

@@ -60,7 +60,12 @@ class World:
     async def close(self):
         for operator in self.operators:
             operator.kill()
-        await self._cleanup.aclose()
+        try:
+            await self._cleanup.aclose()
+        finally:
+            await self.remove_resources()
+
+    async def remove_resources(self):
         # Every operator watches all namespaces, so nothing may be left for the next one.
         for plural in ("e2subscriptionsets", "e2subscriptions", "e2nodes"):
             for left in await self.list(plural):
@@ -195,6 +200,10 @@ class World:
         await self.nothing_left()
         self.ric.indications = False
         self.check_logs()
+
+    def print_logs(self):
+        for operator in self.operators:
+            print(operator.log()[-4000:])
 
     def check_logs(self):
         for operator in self.operators:

@@ -5,6 +5,7 @@ import random
 import pytest
 
 from submgr_core.nodes import Connection, Node
+from submgr_core.subscriptions.model import Link
 from submgr_operator.fleet.assessment import Count, Need, SetSpec, assess
 from submgr_operator.fleet.nodes import StoredNode
 from submgr_operator.fleet.rollout import Rollout
@@ -21,14 +22,15 @@ def set_spec(edit, window, **labels):
     )
 
 
-def assessment(wanted, name, spec, health):
+def assessment(wanted, name, spec, health, connected_at=100):
     metadata = {"name": name, "uid": name, "resourceVersion": "1", "generation": 1, "creationTimestamp": ""}
     metadata["ownerReferences"] = [{"uid": "set", "controller": True}]
     conditions = [{"type": health, "status": "True", "reason": "NodeRefused", "message": ""}]
     status = {"observedGeneration": 1 if health else 0, "conditions": conditions}
+    status["items"] = [{"id": 1, "state": "Active", "connection": "100"}]
     child = Stored.parse({"metadata": metadata, "spec": spec.child_spec(name, 2), "status": status})
     e2node = StoredNode.parse({"metadata": metadata, "status": {"node": name, "connection": "CONNECTED"}})
-    return assess(wanted, "set", e2node, None, True, child)
+    return assess(wanted, "set", e2node, None, Link(up=True, connected_at=connected_at), child)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -54,8 +56,8 @@ def test_a_missing_or_damaged_e2node_holds_up_only_the_sets_that_would_select_it
     node, obj = Node("n", Connection.CONNECTED, type="GNB"), {"metadata": {"name": "n", "resourceVersion": "1"}}
     e2node = None if status is None else StoredNode.parse(obj | {"status": status})
     gnbs, enbs = (set_spec(0, 1, **{"submgr.ricplt/type": type}) for type in ("gnb", "enb"))
-    assert assess(gnbs, "set", e2node, node, True, None).counts == (Count.BUSY,)
-    assert assess(enbs, "set", e2node, node, True, None) is None
+    assert assess(gnbs, "set", e2node, node, Link(up=True), None).counts == (Count.BUSY,)
+    assert assess(enbs, "set", e2node, node, Link(up=True), None) is None
 
 
 def test_an_edit_of_the_operators_labels_neither_selects_nor_deselects_a_node():
@@ -63,5 +65,12 @@ def test_an_edit_of_the_operators_labels_neither_selects_nor_deselects_a_node():
     e2node = StoredNode.parse({"metadata": metadata, "status": {"node": "n", "connection": "CONNECTED"}})
     node = Node("n", Connection.CONNECTED, type="GNB")
     gnbs, enbs = (set_spec(0, 1, **{"submgr.ricplt/type": type}) for type in ("gnb", "enb"))
-    assert assess(gnbs, "set", e2node, node, True, None).need is Need.CREATE
-    assert assess(enbs, "set", e2node, node, True, None) is None
+    assert assess(gnbs, "set", e2node, node, Link(up=True), None).need is Need.CREATE
+    assert assess(enbs, "set", e2node, node, Link(up=True), None) is None
+
+
+@pytest.mark.parametrize(("connected_at", "count"), [(100, Count.READY), (200, Count.BUSY)])
+def test_a_child_that_was_ready_on_an_earlier_connection_does_not_count_as_ready(connected_at, count):
+    wanted = set_spec(1, 1)
+    counts = assessment(wanted, "n0", wanted, "Ready", connected_at).counts
+    assert {Count.READY, Count.BUSY} & set(counts) == {count}

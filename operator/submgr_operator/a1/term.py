@@ -90,6 +90,7 @@ class Term:
         return api_of(self._apis, target).failure(problem)
 
     async def drain(self) -> None:
+        self.services.expiring = False
         self._configurator.on_change = lambda _: None
         if self._polling:
             self._polling.cancel()

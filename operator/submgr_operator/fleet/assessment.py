@@ -10,9 +10,10 @@ from pydantic import ValidationError
 
 from submgr_core import e2sm
 from submgr_core.nodes import Node
-from submgr_core.subscriptions.model import Stage
+from submgr_core.subscriptions.model import Link, Stage, differ
 from submgr_operator.fleet import facts
 from submgr_operator.fleet.nodes import StoredNode
+from submgr_operator.kube.annotation import number_in
 from submgr_operator.kube.api import Json
 from submgr_operator.kube.schema import explain
 from submgr_operator.resources import template_metadata
@@ -114,7 +115,7 @@ class Assessment(NamedTuple):
 
 
 def assess(
-    wanted: SetSpec, owner: str, e2node: StoredNode | None, node: Node | None, up: bool, child: Stored | None
+    wanted: SetSpec, owner: str, e2node: StoredNode | None, node: Node | None, link: Link, child: Stored | None
 ) -> Assessment | None:
     """None if the set has nothing to do with the node. `child` is whatever has the name of its subscription."""
     # An edit of the operator's labels is about to be undone, so it must not select or deselect the node.
@@ -125,7 +126,7 @@ def assess(
         if child and child.owner == owner:
             return Assessment(child.node, (Count.BUSY,), Need.NONE if child.deleting else Need.DELETE)
         return None
-    name, function = e2node.node, wanted.function(node)
+    name, function, up = e2node.node, wanted.function(node), link.up
     if function is None:  # If the node has a subscription, that stays as it is.
         if not up:
             return Assessment(name, (Count.DESIRED, Count.DISCONNECTED))
@@ -142,15 +143,18 @@ def assess(
     if child.owner != owner:  # Usually that is a deleted set of this name, whose children are about to go too.
         return Assessment(name, underway, failure=("NameTaken", "its E2Subscription belongs to another owner"))
     updated = child.has_spec(wanted.child_spec(name, function))
-    assessment = _by_child(child, updated, up)._replace(node=name, function=function)
+    assessment = _by_child(child, updated, link)._replace(node=name, function=function)
     if updated and child.template_metadata != wanted.metadata_digest:
         return assessment._replace(need=Need.RELABEL, counts=(*assessment.counts, Count.BUSY))
     return assessment
 
 
-def _by_child(child: Stored, updated: bool, up: bool) -> Assessment:
-    status = child.status
+def _by_child(child: Stored, updated: bool, link: Link) -> Assessment:
+    status, up = child.status, link.up
     conditions = status.get("conditions") if status.get("observedGeneration") == child.generation else None
+    running = (item for item in status.get("items", ()) if item.get("state") == "Active")
+    if any(differ(number_in(item.get("connection")), link.connected_at) for item in running):
+        conditions = None  # The node has reconnected, and the child's status has yet to say so.
     verdict = next((one for one in conditions or () if one["status"] == "True"), None)
     health = verdict["type"] if verdict else ""
     counts, failure = [Count.DESIRED, Count.UPDATED if updated else Count.OUTDATED], None

@@ -212,8 +212,8 @@ class Sets:
                     while names and time.monotonic() < deadline:
                         name = names.pop()
                         e2node, child = mirror.stored(name), children.get((one.key[0], f"{one.prefix}.{name}"))
-                        up = e2node is not None and mirror.links.link(e2node.node, remember=False).up
-                        assessment = assess(wanted, one.uid, e2node, mirror.node(name), up, child)
+                        link = mirror.links.link(e2node.node if e2node else "", remember=False)
+                        assessment = assess(wanted, one.uid, e2node, mirror.node(name), link, child)
                         one.rollout.put(name, _unless_overridden(one, name, child, assessment))
                         one.changed.discard(name)
                         one.failed.discard(name)

@@ -32,6 +32,8 @@ class Services:
     def __init__(self, store: Store[Resource], policies: Policies, allowed_hosts: Sequence[str]) -> None:
         self.store = store
         self.allowed_hosts = allowed_hosts
+        self.expiring = True
+        """False while keep-alives are turned away. The next leader gives every service its whole interval."""
         self._policies = policies
         self._active_at: dict[str, float] = {}
         self._callbacks = Callbacks(lambda: allowed_hosts)
@@ -77,7 +79,8 @@ class Services:
                 self._active_at.pop(service_id, None)
                 return None
             service, idle = found[0], self.idle_seconds(service_id)
-            interval = service.spec["keepAliveIntervalSeconds"] if service.meta.origin is Origin.API else 0
+            expires = self.expiring and service.meta.origin is Origin.API
+            interval = service.spec["keepAliveIntervalSeconds"] if expires else 0
             if 0 < interval < idle and not service.meta.deleting:
                 log.warning("a service expired; removing its policies", extra={"service": service_id})
                 await self.remove(service)
