@@ -76,6 +76,7 @@ class Engine:
         self.ids = Ids(self.subscriptions)
         self.links = links
         self.procedures = Procedures(e2, tuning, observe)
+        self.procedures.on_behind = self._tell_all
         self.routing = Routing(rtmgr, tuning, self._review)
         self.sweep = Sweep(self.routing, self.subscriptions, self._hold, tuning)
         self.paused = False
@@ -93,7 +94,7 @@ class Engine:
         self._started = True
         self.links.listeners.append(self._on_link)
         for sub in list(self.subscriptions.values()):
-            self._relink(sub, OnNode.DOUBT)
+            self._relink(sub)
 
     def review_all(self) -> None:
         """A setting has changed, such as the list of unregistered hosts that may get indications."""
@@ -150,7 +151,7 @@ class Engine:
         if fresh or not self._started:
             self._believe(sub, record, member)
         if self._started:
-            self._relink(sub, OnNode.DOUBT)
+            self._relink(sub)
         return member
 
     def want(self, member: Member, spec: MemberSpec, new_request: bool) -> None:
@@ -165,7 +166,7 @@ class Engine:
             member.role, member.failure = Role.WANTS, None
             self.routing.hurry(sub)
             if not isinstance(sub.on_node, Running) and (spec.once or spec.digest != earlier.digest):
-                sub.send_at = 0.0
+                sub.send_at = sub.delete_at = 0.0
             if spec.digest != earlier.digest:
                 sub.failure, sub.second_try = None, False
         self._review(sub, [member])
@@ -175,6 +176,16 @@ class Engine:
         member.role, member.recorded_on = Role.LEAVING, None
         self.routing.hurry(member.subscription)
         self._review(member.subscription, [member])
+
+    def doubt(self, member: Member) -> None:
+        """Believe nothing about the member's id: it is deleted at the node and, if it is wanted, sent again."""
+        sub = member.subscription
+        if isinstance(sub.on_node, Running):
+            self.procedures.interrupt(sub)
+        elif sub.on_node is not OnNode.NOTHING or sub.link.empty or self.links.never_heard_of(sub.node):
+            return
+        sub.on_node = OnNode.DOUBT
+        self._review(sub, sub.members)
 
     def fail(self, member: Member, failure: Failure) -> None:
         if member.failure is None:
@@ -215,7 +226,8 @@ class Engine:
 
     def on_message(self, node: str, message: Answer | DeleteRequired | Unreadable) -> None:
         if not isinstance(message, DeleteRequired):
-            self.procedures.on_answer(node, message)
+            sub = self.subscriptions.get(getattr(message, "instance_id", None) or 0)
+            self.procedures.on_answer(node, message, expected=bool(sub and sub.node == node and planner.in_doubt(sub)))
             return
         for entry in message.subscriptions:
             sub = self.subscriptions.get(entry.instance_id)
@@ -278,16 +290,22 @@ class Engine:
         self.routing.assume(sub, member.spec if planner.keeps(member) else None, record.routes_settled, record.grouped)
 
     def _on_link(self, node: str) -> None:
+        aborted = self.procedures.on_link(node, self.links)
         for sub in list(self._by_node.get(node, {}).values()):
-            self._relink(sub, OnNode.LOST)
+            self._relink(sub, aborted)
 
-    def _relink(self, sub: Subscription, unseen: OnNode) -> None:
+    def _tell_all(self, node: str) -> None:
+        for sub in self._by_node.get(node, {}).values():
+            for member in sub.members:
+                member.changed()
+
+    def _relink(self, sub: Subscription, aborted: bool = False) -> None:
         link = self.links.link(sub.node)
         if not link.connected_at and not link.ends(sub.link) and sub.link.connected_at:
             link = replace(link, connected_at=sub.link.connected_at)  # Unknown node state changes nothing.
         if link.ends(sub.link):
             self.procedures.interrupt(sub)
-        outcomes.relink(sub, link, now(), unseen)
+        outcomes.relink(sub, link, now(), aborted)
         self._review(sub, sub.members)
 
     def _plan(self, sub: Subscription) -> planner.NodeStep | planner.RouteStep | float | None:

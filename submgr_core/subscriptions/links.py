@@ -5,7 +5,7 @@ import difflib
 from collections import Counter
 from collections.abc import Callable
 
-from submgr_core import problems
+from submgr_core import e2sm, problems
 from submgr_core.counters import counters
 from submgr_core.nodes import Connection, Node
 from submgr_core.subscriptions.model import Link
@@ -68,7 +68,8 @@ class Links:
             link = Link(up=not self._checked, down=gone, drops=self._drops[name])
         else:
             up = node.connected or (not self._checked and node.connection is not Connection.UNDER_RESET)
-            link = Link(up, not up, node.connected_at, self._drops[name], self._seen_at[name])
+            flexric = any(function.like_flexric for function in e2sm.identify_all(node.functions))
+            link = Link(up, not up, node.connected_at, self._drops[name], self._seen_at[name], flexric)
         if remember:
             self._links[name] = link
         return link

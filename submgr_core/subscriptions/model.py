@@ -85,9 +85,16 @@ class Link:
     drops: int = 0
     seen_at: float = field(default=-math.inf, compare=False)
     """When we learnt of the connection, on the event loop's clock."""
+    flexric: bool = False
+    """The node looks like FlexRIC's agent, whose subscriptions outlast its connections."""
+
+    @property
+    def empty(self) -> bool:
+        """The node is known to run nothing."""
+        return self.down and not self.flexric
 
     def ends(self, earlier: "Link") -> bool:
-        """Has the node forgotten what it was told on the `earlier` link?"""
+        """Has the `earlier` connection ended?"""
         return (
             (self.down and not earlier.down)
             or self.drops != earlier.drops
@@ -149,10 +156,12 @@ class OnNode(Enum):
     """What the node may hold under an id that is not known to be running."""
 
     NOTHING = auto()
-    LOST = auto()
-    """The connection changed unseen. Probably nothing, but our request may have gone to the new connection."""
     DOUBT = auto()
-    """A request has no outcome."""
+    """A request has no outcome, or the node or our records may have moved on since it had one."""
+    COPIES = auto()
+    """It has accepted the request, and may have accepted an earlier or a later send too."""
+    FEWER_COPIES = auto()
+    """It has confirmed a delete. Most nodes then hold nothing, but FlexRIC removes only one copy."""
     UNANSWERED = auto()
     """As DOUBT, and a delete went unanswered. Some nodes ignore the delete of an unknown id, so we carry on."""
 
@@ -260,6 +269,8 @@ class Subscription:
     last_told: tuple[object, ...] = ()
     """The state that the unsettled members were last told of."""
     on_node: Running | OnNode = OnNode.NOTHING
+    copies: int = 1
+    """Unless the node holds nothing: how many times it may be running the request. Some nodes accept an id again."""
     routes: Routes = field(default_factory=Routes)
     failure: Failure | None = None
     """The latest failure at the node, while it is being retried."""

@@ -17,6 +17,8 @@ from submgr_core.e2ap import (
     SubscriptionRequest,
     SubscriptionResponse,
 )
+from submgr_core.subscriptions.flexric import Inbox
+from submgr_core.subscriptions.model import Link
 from submgr_core.work import now
 
 Request = SubscriptionRequest | DeleteRequest
@@ -95,6 +97,12 @@ class NodeQueue:
         """By instance id."""
         self.retry_deletes_at = 0.0
         """No delete that went unanswered is tried again before this time."""
+        self.link = Link()
+        self.inbox = Inbox()
+        self.slow = False
+        """It has accepted a request only after a resend, so the next request gets all its time with a single send."""
+        self.answers_deletes = False
+        self.ignored_deletes = 0
         self._ignoring_deletes_since: float | None = None
         self._configured_width = width
         self._width = _Width.CONFIGURED
@@ -123,7 +131,7 @@ class NodeQueue:
             self._grant_turns()
 
     def _grant_turns(self) -> None:
-        width = 1 if self._width is _Width.ONE else self._configured_width()
+        width = 1 if self._width is _Width.ONE or self.link.flexric else self._configured_width()
         while (waiting := self._wanted or self._clean_up) and self._turns_taken < width:
             if not (granted := waiting.popleft()).cancelled():
                 self._turns_taken += 1

@@ -3,7 +3,14 @@
 import time
 from dataclasses import replace
 
-from submgr_core.e2ap import Cause, ErrorIndication, SubscriptionFailure, SubscriptionRequest, SubscriptionResponse
+from submgr_core.e2ap import (
+    Cause,
+    DeleteResponse,
+    ErrorIndication,
+    SubscriptionFailure,
+    SubscriptionRequest,
+    SubscriptionResponse,
+)
 from submgr_core.subscriptions import planner
 from submgr_core.subscriptions.model import (
     NODE_LOST,
@@ -30,6 +37,8 @@ _MAY_PASS = {
 _STABLE_SECONDS = 60.0
 """A node that stays up this long after a request did not drop because of it."""
 _LONGEST_AFTER_DROPS = 300.0
+_MOST_COPIES = 16
+"""Each copy costs a delete, and a silent node is sent a request without end."""
 _CLOCK_MARGIN = 10**9
 """The nanoseconds allowed for a request's way to the node, and for E2 Manager's clock being ahead of ours."""
 
@@ -53,6 +62,17 @@ def in_doubt(before: Running | OnNode) -> Running | OnNode:
     return replace(before, digest="") if isinstance(before, Running) else OnNode.DOUBT
 
 
+def sent(sub: Subscription, onto_nothing: bool) -> None:
+    """Each send of a report or an insert may start a copy. A policy would only replace the one that is there."""
+    sub.copies = 1 if onto_nothing else min(sub.copies + 1, _MOST_COPIES)
+
+
+def deleted(sub: Subscription, answer: Answer | None) -> None:
+    """The node has confirmed a delete, or says that it lacks the id."""
+    more = isinstance(answer, DeleteResponse) and sub.copies > 1
+    sub.on_node, sub.copies = (OnNode.FEWER_COPIES, sub.copies - 1) if more else (OnNode.NOTHING, 1)
+
+
 def running(request: SubscriptionRequest, answer: SubscriptionResponse, digest: str) -> Running:
     # srsRAN writes wrong ids into a list of several admitted actions, so a list of full length is not read.
     complete = len(answer.admitted) >= len(request.actions) and not answer.not_admitted
@@ -74,7 +94,7 @@ def refusal(answer: SubscriptionFailure | ErrorIndication) -> Failure:
 
 
 def accepted(sub: Subscription, on_node: Running) -> None:
-    sub.on_node, digest = on_node, on_node.digest
+    sub.on_node, sub.copies, digest = on_node, 1, on_node.digest
     sub.failure, sub.failures, sub.second_try = None, 0, False
     for member in planner.waiting(sub):
         if is_policy(digest):  # The node runs it for this member, even if the member wants another by now.
@@ -84,6 +104,7 @@ def accepted(sub: Subscription, on_node: Running) -> None:
 def refused(sub: Subscription, before: Running | OnNode, sends: int, failure: Failure, digest: str, now: float) -> None:
     """After a resend, or when the node calls it a duplicate, a refusal may mean that it runs the request already."""
     duplicate = failure.cause is not None and "duplicate" in (failure.cause.name or "")
+    sub.copies = max(sub.copies - 1, 1)
     if isinstance(before, Running):
         suspect = unsure = sends > 1
         sub.on_node = in_doubt(before) if unsure else before
@@ -111,6 +132,13 @@ def failed(sub: Subscription, failure: Failure, digest: str, now: float, lasting
         sub.send_at = max(sub.send_at, now + backoff(sub.failures))
 
 
+def not_deleted(sub: Subscription, failure: Failure, now: float) -> None:
+    """A request cannot go out, because the delete before it has failed. That is tried again after a back-off."""
+    for digest in {member.spec.digest for member in planner.waiting(sub)}:
+        failed(sub, failure, digest, now)
+    sub.delete_at = max(sub.send_at, now + 1.0)
+
+
 def delete_required(sub: Subscription, cause: Cause, now: float) -> None:
     """An xApp's request ends here. A declared subscription is deleted too, and sent again after a back-off."""
     failure = Failure(Reason.DELETE_REQUIRED, f"the node asked for the subscription to be deleted: {cause}", cause)
@@ -122,23 +150,22 @@ def delete_required(sub: Subscription, cause: Cause, now: float) -> None:
             member.failure = failure
 
 
-def relink(sub: Subscription, link: Link, now: float, unseen: OnNode) -> None:
+def relink(sub: Subscription, link: Link, now: float, aborted: bool = False) -> None:
     """The node's connection changed. If it ended without our seeing the node down, our request may have gone to the
-    new connection, and the state becomes `unseen`."""
+    new connection. FlexRIC may still run it in any case, unless it has `aborted`."""
     earlier, sub.link = sub.link, link
+    forgets = aborted or not link.flexric
     if link.ends(earlier):
         if sub.on_node is not OnNode.NOTHING:
             _count_drop(sub, now)
-            if not link.connected_at or link.connected_at > sub.sent_before:
-                sub.on_node = OnNode.NOTHING
-            else:
-                sub.on_node = unseen if isinstance(sub.on_node, Running) else OnNode.DOUBT
+            never_had_it = not link.connected_at or link.connected_at > sub.sent_before
+            sub.on_node = OnNode.NOTHING if aborted or (forgets and never_had_it) else OnNode.DOUBT
         for member in planner.waiting(sub):
             if member.spec.once and member.pending:
                 member.failure = NODE_LOST
         sub.failure, sub.failures, sub.second_try = None, 0, False
-    elif link.connected_at > sub.sent_before and not planner.kept(sub):
-        sub.on_node = OnNode.NOTHING  # The node reconnected while no operator was watching.
+    elif link.empty or (forgets and link.connected_at > sub.sent_before and not planner.kept(sub)):
+        sub.on_node = OnNode.NOTHING  # Its record was removed, or it reconnected while no operator was watching.
     if link.up and (link.ends(earlier) or earlier.down):
         sub.send_at = now + backoff(sub.drops - 1, longest=_LONGEST_AFTER_DROPS) if sub.drops > 1 else 0.0
     sub.delete_at = 0.0

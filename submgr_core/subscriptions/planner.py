@@ -2,7 +2,8 @@
 
 A subscription is *kept* while a member wants it. One that is not kept is deleted at the node and then loses its
 routes. One that is kept gets its routes first and is then sent. Whatever is in doubt at the node is deleted before
-it is sent again, except a policy update, which is only repeated.
+it is sent again, except a policy update, which is only repeated. An acceptance counts only if the node can have no
+other copy, so whatever is established runs once.
 """
 
 from enum import Enum, auto
@@ -44,12 +45,17 @@ def next_step(sub: Subscription, now: float) -> NodeStep | RouteStep | float | N
 
 
 def node_step(sub: Subscription) -> NodeStep | None:
-    if sub.on_node is OnNode.DOUBT or (sub.on_node is not OnNode.NOTHING and not kept(sub)):
-        return None if _recorded(sub) else NodeStep.DELETE
+    if in_doubt(sub) or (sub.on_node is not OnNode.NOTHING and not kept(sub)):
+        return None if sub.link.down or _recorded(sub) else NodeStep.DELETE
     asker = sender(sub)
     if asker is None or not sub.link.up:
         return None
     return None if isinstance(sub.on_node, Running) and _runs(asker, sub.on_node) else NodeStep.SUBSCRIBE
+
+
+def in_doubt(sub: Subscription) -> bool:
+    """The id must be deleted at the node before it is sent again."""
+    return sub.on_node in (OnNode.DOUBT, OnNode.COPIES, OnNode.FEWER_COPIES)
 
 
 def keeps(member: Member) -> bool:

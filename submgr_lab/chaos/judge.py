@@ -76,6 +76,9 @@ class Judge:
                 found.append(Finding("leaked", f"{_name(subject)} runs as {ids}, and no one wants it"))
             if len(ids) > 1:
                 found.append(Finding("duplicated", f"{_name(subject)} runs as {ids}"))
+        for node in self._ric.nodes:
+            twice = (id for id, copies in node.copies.items() if copies > 1)
+            found += [Finding("duplicated", f"{node.name} runs instance id {id} more than once") for id in twice]
         uses = Counter(id for ids in running.values() for id in ids)
         found += [Finding("duplicated", f"instance id {id} runs on {n} nodes") for id, n in uses.items() if n > 1]
         allowed = {id: receivers.get(subject, set()) for subject, ids in running.items() for id in ids}

@@ -143,10 +143,16 @@ async def _act_on_node(node: E2Node, action: str, how: _NodeAction) -> None:
             await node.close_old_connection()
         case "reset":
             await node.reset(how.seconds)
+        case "restart":
+            await node.restart()
+        case "stall":
+            await node.stall(how.seconds or 0)
         case "require-delete":
             node.require_delete(*how.ids)
         case _:
-            raise LookupError(f"{action}; try connect, disconnect, close-old-connection, reset or require-delete")
+            raise LookupError(
+                f"{action}; try connect, disconnect, close-old-connection, reset, restart, stall or require-delete"
+            )
 
 
 def _script(body: bytes) -> Script:
@@ -167,6 +173,7 @@ def _describe_node(node: E2Node) -> dict[str, Any]:
         "flavour": node.flavour,
         "connection": node.state.connection,
         "subscriptions": sorted(node.subscriptions),
+        "copies": node.copies,
         "messages": node.received.total,
         "duplicates": node.duplicates,
         "aborts": node.aborts,

@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections import deque
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 from submgr_core import e2ap
 from submgr_core.e2ap import ActionType, Cause
 from submgr_core.e2sm import kpm as kpm_model
-from submgr_core.nodes import RanFunction
+from submgr_core.nodes import Connection, Node, RanFunction
 from submgr_core.rmr import Frame
 from submgr_lab.ric import kpm
 from submgr_lab.ric.node import E2Node
@@ -73,12 +74,30 @@ class OaiNode(E2Node):
 
     flavour = "oai"
     _refuses_duplicates = False
+    _outlasts_connections = True
+    aborts_on_unknown_delete = False
+    """As versions before October 2023 do."""
     _HEADER_TEXTS = b"\x00\x00\x0bMy OAI-MONO\x20MONO\x06OAI"
     _RC_HEADER = bytes.fromhex("080001")
     _RC_UE_CONNECTED = bytes.fromhex("0800000080070000f1100100410100000000000000000000c928800100")
 
-    def receive(self, frame: Frame) -> None:
-        super().receive(frame)
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._unread: deque[Frame] = deque()
+        self._associated = True
+
+    @property
+    def behind(self) -> int:
+        """How many messages it has not read. It reads one each time that it wakes, however many have arrived."""
+        return len(self._unread)
+
+    def close(self) -> None:
+        super().close()
+        self._unread.clear()
+
+    def _wake(self, arrived: list[Frame]) -> None:
+        self._unread.extend(arrived)
+        self._read(frame := self._unread.popleft())
         if frame.payload.startswith(b"\x00\x09") and frame.payload[2:3] != b"\x00":
             self._abort("a Delete Request whose criticality is not reject")
 
@@ -87,7 +106,8 @@ class OaiNode(E2Node):
         if request.ran_function_id == _KPM and (why := self._fatal_in_a_report(request.actions[0])):
             self._abort(why)
             return
-        super().indicate(id)
+        for _ in range(max(self.copies[id], 1)):
+            super().indicate(id)
         if request.ran_function_id == _RC and request.requestor_id < 10:
             # It signals an event by writing the requestor id's digits to a pipe, and a read of one byte is fatal.
             self._abort("an RC event under a requestor id of one digit")
@@ -126,7 +146,26 @@ class OaiNode(E2Node):
                 return "a condition other than sNSSAI equal to 1 or 4 octets"
         return None
 
+    def _report(self, id: int) -> None:
+        if self._associated:
+            super()._report(id)
+        else:
+            self._schedule_report(id)
+
+    def _become(self, connection: Connection) -> Node:
+        self._associated = connection is Connection.CONNECTED
+        return super()._become(connection)
+
+    def _remove(self, id: int) -> None:
+        if self.copies[id] > 1:
+            self.copies[id] -= 1
+        else:
+            super()._remove(id)
+
     def _delete(self, request: e2ap.DeleteRequest) -> e2ap.Message | None:
+        if self.aborts_on_unknown_delete and request.instance_id not in self.subscriptions:
+            self._abort("the delete of an id that it lacks")
+            return None
         answer = super()._delete(request)
         if self.script.refuse_deletes:
             return answer

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Coroutine, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -71,6 +71,7 @@ class E2Node:
     setup_hold_off = 0.0
     """Seconds after a disconnect in which E2 Manager refuses the node's E2 Setup."""
     _refuses_duplicates = True
+    _outlasts_connections = False
 
     def __init__(
         self,
@@ -84,6 +85,8 @@ class E2Node:
         self.script = Script()
         self.subscriptions: dict[int, e2ap.SubscriptionRequest] = {}
         """What it runs, by instance id; only admitted actions."""
+        self.copies: Counter[int] = Counter()
+        """How many times it runs each instance id. Only a flavour that accepts an id again has more than one."""
         self.received: History[Received] = History()
         self.duplicates: History[int] = History()
         self.aborts: History[str] = History()
@@ -94,6 +97,7 @@ class E2Node:
         self._refused_until = 0.0
         self._indicating = False
         self._waiting: deque[tuple[float, Request]] = deque()
+        self._held_up: list[Frame] | None = None
         self._next: asyncio.TimerHandle | None = None
         self._reports: dict[int, asyncio.TimerHandle] = {}
         self._sequence = 0
@@ -166,16 +170,51 @@ class E2Node:
         self._uplink(self.name, mtype, payload, None)
 
     def close(self) -> None:
-        """Forget all that belongs to the connection."""
-        for timer in (self._next, self._comeback, *self._reports.values()):
+        """Forget everything."""
+        self._end_connection()
+        for timer in self._reports.values():
+            timer.cancel()
+        for held in (self._reports, self.subscriptions, self.copies):
+            held.clear()
+
+    async def restart(self) -> None:
+        """The node's process ends, and a new one runs E2 Setup."""
+        self.close()
+        await self.disconnect()
+        await self.connect()
+
+    async def stall(self, seconds: float) -> None:
+        """Hold up all requests for this long and then let them arrive together, as a stalled E2 Termination does."""
+        if self._held_up is not None:
+            raise ValueError("the node's requests are held up already")
+        self._held_up = together = []
+        try:
+            await asyncio.sleep(seconds)
+        finally:
+            self._held_up = None
+        if together:
+            self._wake(together)
+
+    def receive(self, frame: Frame) -> None:
+        if self._held_up is None:
+            self._wake([frame])
+        else:
+            self._held_up.append(frame)
+
+    def _wake(self, arrived: list[Frame]) -> None:
+        for frame in arrived:
+            self._read(frame)
+
+    def _end_connection(self) -> None:
+        for timer in (self._next, self._comeback):
             if timer and timer is not asyncio.current_task():
                 timer.cancel()
         self._next = self._comeback = None
-        self._reports.clear()
         self._waiting.clear()
-        self.subscriptions.clear()
+        if self._held_up:
+            self._held_up.clear()
 
-    def receive(self, frame: Frame) -> None:
+    def _read(self, frame: Frame) -> None:
         now = asyncio.get_running_loop().time()
         try:
             message = self._codec.decode(frame.payload)
@@ -206,13 +245,15 @@ class E2Node:
         else:
             self.send(answer, script.answer_as)
         if script.crash_after_subscribe is not None and isinstance(answer, e2ap.SubscriptionResponse):
+            self.close()
             self._later(self._connect_after(script.crash_after_subscribe, self._become(Connection.DISCONNECTED)))
 
     def _subscribe(self, request: e2ap.SubscriptionRequest) -> e2ap.Message | None:
         script, id = self.script, request.instance_id
         if script.error_indication:
             return e2ap.ErrorIndication(*_about(request), Cause.parse(script.error_indication))
-        if id in self.subscriptions and not _all_policies((*request.actions, *self.subscriptions[id].actions)):
+        again = id in self.subscriptions and not _all_policies((*request.actions, *self.subscriptions[id].actions))
+        if again:
             self.duplicates.add(id)
             if self._refuses_duplicates:
                 return self._failure(request, script.duplicate_cause)
@@ -230,6 +271,7 @@ class E2Node:
             if action.id in causes
         )
         self.subscriptions[id] = replace(request, actions=admitted) if refused else request
+        self.copies[id] = self.copies[id] + 1 if again else 1
         self._schedule_report(id)
         return e2ap.SubscriptionResponse(*_about(request), tuple(action.id for action in admitted), refused or None)
 
@@ -257,9 +299,12 @@ class E2Node:
         known = held is not None and _about(held) == _about(request)
         if cause := self.script.refuse_deletes or (not known and "ricRequest/request-id-unknown"):
             return e2ap.DeleteFailure(*_about(request), Cause.parse(cause))
-        del self.subscriptions[request.instance_id]
-        self._schedule_report(request.instance_id)
+        self._remove(request.instance_id)
         return e2ap.DeleteResponse(*_about(request))
+
+    def _remove(self, id: int) -> None:
+        del self.subscriptions[id], self.copies[id]
+        self._schedule_report(id)
 
     def _schedule_report(self, id: int) -> None:
         if timer := self._reports.pop(id, None):
@@ -275,7 +320,10 @@ class E2Node:
         self.indicate(id)
 
     def _become(self, connection: Connection) -> Node:
-        self.close()
+        if self._outlasts_connections:
+            self._end_connection()
+        else:
+            self.close()
         return self._mark(connection)
 
     def _mark(self, connection: Connection) -> Node:
@@ -286,6 +334,7 @@ class E2Node:
 
     def _abort(self, why: str) -> None:
         self.aborts.add(why)
+        self.close()
         self._later(self._record(self._become(Connection.DISCONNECTED)))
 
     def _later(self, step: Coroutine[Any, Any, None]) -> None:

@@ -112,6 +112,7 @@ class Judge:
         running = {(node.name, id): request for node in world.nodes for id, request in node.running.items()}
         found += [f"leaked: {where}" for where in running.keys() - wanted.keys() - blocked.keys()]
         found += [f"lost: {where}" for where in wanted.keys() - running.keys()]
+        found += [f"runs twice: {node.name, id}" for node in world.nodes for id in +node.extra]
         for where in wanted.keys() & running.keys():
             if wanted[where] not in (None, running[where].actions):
                 found.append(f"wrong content: {where}")

@@ -7,30 +7,34 @@ node that drops stays down for longer than that news, or its last answers, take 
 
 import asyncio
 import time
+from collections import Counter, deque
+from dataclasses import replace
 from enum import StrEnum
 
 from submgr_core import e2ap
-from submgr_core.nodes import Connection, Node
+from submgr_core.nodes import Connection, Node, RanFunction
 from submgr_core.subscriptions.procedures import E2Unreachable
+from submgr_core.work import now
 
 UNSUPPORTED = b"\xee"
 """The definition that nodes refuse."""
 OVERLOAD = e2ap.Cause.parse("misc/control-processing-overload")
 SETUP_RESPONSE_NS = 100_000_000
 """How long after CONNECTED a node gets its E2 Setup Response."""
+FLEXRIC_MAC = RanFunction(142, "0.0.0.0.0.0.0.0.1.142.0")
 
 
 class Make(StrEnum):
-    """Only a standard node refuses an id that it already runs."""
+    """Only a standard node refuses an id that it already runs. The others run a second copy."""
 
     STANDARD = "standard"
     SRSRAN = "srsran"
     """Gives "overload" for every refusal, refuses the delete of an unknown id with ids 0/0/0, ends a subscription
-    whose repetition it refuses, and loses what arrives before its E2 Setup Response. Here it ends one only if its
-    acceptance was lost; docs/reliability.md lists the other case as not covered."""
+    whose repetition it refuses, and loses what arrives before its E2 Setup Response."""
     FLEXRIC = "flexric"
     """Confirms the delete of an unknown id, aborts on the Go Subscription Manager's criticalities, and tells
-    subscriptions apart by their requestor ids."""
+    subscriptions apart by their requestor ids. A delete removes one copy. It keeps its subscriptions across a
+    reconnect unless it restarts, and reads only one of the messages that arrive together."""
     E2SIM = "e2sim"
     """Accepts everything, names RAN function 147 in each acceptance, and ignores deletes."""
 
@@ -38,21 +42,33 @@ class Make(StrEnum):
 class SimulatedNode:
     def __init__(self, world, name):
         self.world, self.name = world, name
-        self.state = Node(name, Connection.CONNECTED, stamp=1)
         self.running = {}
+        self.extra = Counter()
+        """How many further copies of an id it runs."""
         self.required = set()
-        self._acknowledged = set()
-        """The running ids whose acceptance was not lost on the way."""
-        self.make = world.random.choice([Make.STANDARD, *Make])
+        self.inbox = deque()
+        """What FlexRIC has not read yet."""
+        self.slow = 0.0
+        """The seconds that each answer takes."""
+        self.be(world.random.choice([Make.STANDARD, *Make]))
+        self._stalled_until, self._held_up = 0.0, []
+        self._answers, self._last_send, self._on_the_way = 0, None, 0
+        self._dropped_at_deletes, self._deleting = 0, False
         self.names_duplicates = world.random.random() < 0.7
         self._upgraded = False
         self.refuses = {UNSUPPORTED, *world.random.choice([(), (), [b"\x02"]])}
         """Some nodes refuse a second definition until they next connect."""
         self._last, self._drops, self._written_off_at = {}, 0, {}
 
+    def be(self, make):
+        """Call this before the operator has read the node's record."""
+        self.make = make
+        self.state = Node(self.name, Connection.CONNECTED, 1, functions=(FLEXRIC_MAC,) if make is Make.FLEXRIC else ())
+
     async def end_what_would_never_settle(self):
         """Call when the faults have stopped. srsRAN refuses for ever, and e2sim's tombstones last as long as its
         connection."""
+        self.slow = 0.0
         if self.make in (Make.SRSRAN, Make.E2SIM):
             await asyncio.sleep(150)
         if self.make is Make.SRSRAN:
@@ -83,9 +99,20 @@ class SimulatedNode:
             )
 
     def repeat_setup(self):
-        """Forget everything without an event; only a later poll shows it."""
+        """A new connection without an event; only a later poll shows it."""
         if self.state.connected:
             self._become(Connection.CONNECTED, lag=self.world.random.uniform(0, 5))
+
+    def stall(self, seconds=None):
+        """E2 Termination stalls, and then hands over all that it has for the node together."""
+        if not self._stalled_until:
+            self._stalled_until = now() + (seconds := seconds or self.world.random.uniform(2.1, 3.5))
+            self.world.note("stall", self.name, seconds)
+            self.world.later(seconds, self._end_stall)
+
+    def slow_down(self):
+        self.slow = self.world.random.choice([0.0, 2.5])
+        self.world.note("slow", self.name, self.slow)
 
     def require_delete(self):
         if self.running:
@@ -97,7 +124,7 @@ class SimulatedNode:
 
     def write_off(self, instance_id):
         """Behave as if no request for this id had ever been sent."""
-        self.running.pop(instance_id, None)
+        self._remove(instance_id)
         self._written_off_at[instance_id] = time.time_ns()
 
     def send(self, request, standard):
@@ -108,7 +135,40 @@ class SimulatedNode:
             if announced and isinstance(request, e2ap.SubscriptionRequest):
                 self.world.wrong(f"overtaken: id {request.instance_id} was sent before the E2 Setup Response")
             return
-        self._carry(("down", request.instance_id), 1.5, 1, self._receive, request, self.state.stamp, time.time_ns())
+        self._expect_one_at_a_time()
+        self._deleting = isinstance(request, e2ap.DeleteRequest)
+        message = request, self.state.stamp, time.time_ns()
+        self._on_the_way += self._carry(self._lane("down", request.instance_id), 1.5, 1, self._arrive, message)
+
+    def _expect_one_at_a_time(self):
+        """FlexRIC's next message waits for an answer, or for ten seconds."""
+        process = self.world.process
+        this = process, process.links.link(self.name, remember=False), self._answers
+        if self.make is Make.FLEXRIC and self.name in process.links.nodes and self._on_the_way and self._last_send:
+            earlier, sent_at = self._last_send
+            if earlier == this and now() < sent_at + 9.9:
+                self.world.wrong(f"two at once: {self.name} was sent a message while another was on its way")
+        self._last_send = this, now()
+
+    def _lane(self, direction, instance_id):
+        return direction, None if self.make is Make.FLEXRIC else instance_id
+
+    def _arrive(self, message):
+        self._held_up.append(message)
+        if not self._stalled_until:
+            self._end_stall()
+
+    def _end_stall(self):
+        together, self._held_up, self._stalled_until = self._held_up, [], 0.0
+        self._on_the_way -= len(together)
+        arrived = [one for one in together if one[1] == self.state.stamp and self.state.connected]
+        self.inbox.extend(arrived)
+        for _ in arrived[:1] if self.make is Make.FLEXRIC else arrived:
+            self._receive(*self.inbox.popleft())
+
+    def _remove(self, instance_id):
+        self.running.pop(instance_id, None)
+        self.extra.pop(instance_id, None)
 
     def _expect_stalled(self):
         for key, obj in self.world.records.resources.items():
@@ -118,19 +178,26 @@ class SimulatedNode:
                 self.world.wrong(f"not stalled: {key} is refused again and again")
 
     def _become(self, connection, lag):
-        self.running.clear()
+        if self.state.connected:
+            # docs/nodes.md: an agent that drops at a delete twice in a row is taken to abort on them.
+            self._dropped_at_deletes = self._dropped_at_deletes + 1 if self._deleting else 0
+            if self.make is not Make.FLEXRIC or self._dropped_at_deletes > 1 or self.world.random.random() < 0.3:
+                self.world.note("forgets", self.name)
+                for held in (self.running, self.extra, self.inbox):
+                    held.clear()
         self.refuses = {UNSUPPORTED}
-        self.state = Node(self.name, connection, max(time.time_ns(), self.state.stamp + 1))
+        self.state = replace(self.state, connection=connection, stamp=max(time.time_ns(), self.state.stamp + 1))
         self.world.note("node", self.name, connection)
         self.world.rnib.write(self.state, lag)
 
     def _carry(self, lane, latest, copies, deliver, *arguments):
         """False if the message is lost."""
-        world, now = self.world, asyncio.get_running_loop().time()
+        world = self.world
         if not world.fault("message"):
             delay = world.random.uniform(0, latest) if world.fault("message") else world.latency()
-            self._last[lane] = max(self._last.get(lane, 0) + 1e-6, now + delay)
-            world.later(self._last[lane] - now, lambda: [deliver(*arguments) for _ in range(copies)])
+            delay = max(delay, self.slow) if lane[0] == "up" else delay
+            self._last[lane] = max(self._last.get(lane, 0) + 1e-6, now() + delay)
+            world.later(self._last[lane] - now(), lambda: [deliver(*arguments) for _ in range(copies)])
             return True
         return False
 
@@ -142,15 +209,14 @@ class SimulatedNode:
                 return
             self.world.note("from", self.name, answer)
             if self.world.process:
+                self._answers += 1
+                self._deleting, self._dropped_at_deletes = False, 0
                 self.world.process.engine.on_message(self.name, answer)
 
-        carried = self._carry(("up", instance_id), 2.4, 2 if self.world.fault("message") else 1, deliver)
-        if carried and isinstance(answer, e2ap.SubscriptionResponse):
-            self._acknowledged.add(instance_id)
+        self._carry(self._lane("up", instance_id), 2.4, 2 if self.world.fault("message") else 1, deliver)
 
-    def _receive(self, request, stamp, sent_at):
-        written_off = sent_at < self._written_off_at.get(request.instance_id, 0)
-        if stamp == self.state.stamp and self.state.connected and not written_off:
+    def _receive(self, request, _, sent_at):
+        if sent_at >= self._written_off_at.get(request.instance_id, 0):
             serve = self._delete if isinstance(request, e2ap.DeleteRequest) else self._subscribe
             if answer := serve(request, (request.requestor_id, request.instance_id, request.ran_function_id)):
                 self._answer(request.instance_id, answer)
@@ -162,7 +228,10 @@ class SimulatedNode:
             return e2ap.DeleteFailure(*ids, OVERLOAD)
         held = self.running.get(request.instance_id)
         if held and held.requestor_id == request.requestor_id:
-            del self.running[request.instance_id]
+            if self.make is Make.FLEXRIC and self.extra[request.instance_id]:
+                self.extra[request.instance_id] -= 1
+            else:
+                self._remove(request.instance_id)
         elif self.make is Make.SRSRAN:
             return e2ap.DeleteFailure(0, 0, 0, OVERLOAD)
         elif self.make is Make.STANDARD:
@@ -170,7 +239,6 @@ class SimulatedNode:
         return e2ap.DeleteResponse(*ids)
 
     def _subscribe(self, request, ids):
-        self._acknowledged &= self.running.keys()
         held = self.running.get(request.instance_id)
         update = held and held.actions[0].type == request.actions[0].type == "policy"
         elsewhere = any(request.instance_id in node.running for node in self.world.nodes if node is not self)
@@ -186,10 +254,12 @@ class SimulatedNode:
         elif request.actions[0].definition in self.refuses and self.make is not Make.E2SIM and not self._upgraded:
             cause = str(OVERLOAD) if self.make is Make.SRSRAN else "ricRequest/action-not-supported"
         elif self.world.fault("refusal"):
-            if self.make is Make.SRSRAN and not update and request.instance_id not in self._acknowledged:
-                self.running.pop(request.instance_id, None)
+            if self.make is Make.SRSRAN and not update:
+                self._remove(request.instance_id)
             return self.world.random.choice([e2ap.SubscriptionFailure, e2ap.ErrorIndication])(*ids, OVERLOAD)
         else:
+            # Nothing can rid e2sim of a copy, so its copies are not counted.
+            self.extra[request.instance_id] += bool(held and not update and self.make is not Make.E2SIM)
             self.running[request.instance_id] = request
             return e2ap.SubscriptionResponse(*ids[:2], 147 if self.make is Make.E2SIM else ids[2], (1,))
         return e2ap.SubscriptionFailure(*ids, e2ap.Cause.parse(cause))

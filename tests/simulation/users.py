@@ -42,6 +42,8 @@ class Users:
             lambda: self.random.choice(self.world.nodes).drop(): 1,
             lambda: self.random.choice(self.world.nodes).repeat_setup(): 0.7,
             lambda: self.random.choice(self.world.nodes).require_delete(): 0.7,
+            lambda: self.random.choice(self.world.nodes).stall(): 1,
+            lambda: self.random.choice(self.world.nodes).slow_down(): 0.5,
         }
         self.random.choices(list(acts), list(acts.values()))[0]()
 

@@ -81,7 +81,9 @@ def story(make):
             async def run(world):
                 told = Story(world)
                 told.configure()
-                told.node.make, told.monkeypatch, world.rates = make, monkeypatch, dict.fromkeys(FAULTS, 0)
+                told.monkeypatch, world.rates = monkeypatch, dict.fromkeys(FAULTS, 0)
+                told.node.be(make)
+                world.rnib.records[told.node.name] = told.node.state
                 world.start()
                 await asyncio.sleep(1)
                 try:

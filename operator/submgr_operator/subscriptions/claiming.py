@@ -71,6 +71,8 @@ def resume(resource: Resource, stored: Stored) -> None:
     allocation, origin = resource.allocation, resource.origin
     resource.phase = max(resource.phase, Phase.SERVING)
     _follow_claim(resource, stored.generation)
+    if status.NODE_BEHIND in stored.status_json and status.warns(stored.status, status.NODE_BEHIND):
+        allocation.engine.procedures.assume_behind(allocation.node)
     connections = [one.recorded_on for one in allocation.members() if one.recorded_on is not None]
     connections += [origin.connected_at] if origin else []
     if connections:

@@ -16,6 +16,11 @@ from submgr_operator.subscriptions.store import Stored
 WRITE_REFUSED = "WriteRefused"
 INVALID_SPEC = "InvalidSpec"
 SHARED_REQUESTOR_ID = "SharedRequestorId"
+NODE_BEHIND = "NodeBehind"
+_BEHIND = (
+    "the node serves each message only when the next one arrives, as FlexRIC does once two have arrived together. "
+    "Subscriptions still work, but xApps' control requests act late; restart the node's E2 agent"
+)
 _ABOUT_THE_NODE = {*e2sm.REASONS, SHARED_REQUESTOR_ID}
 """These warnings stay as they are while the node is unknown."""
 _REFUSALS_UNTIL_STALLED = 3
@@ -94,6 +99,10 @@ def was_valid(stored: Stored) -> bool:
     reasons = {one["reason"] for one in status.get("conditions", ())}
     unread = reasons & {INVALID_SPEC, "CannotProcess", "Deleting"}
     return status.get("observedGeneration") == stored.generation and not unread
+
+
+def warns(status: Json, reason: str) -> bool:
+    return any(warning["reason"] == reason for warning in status.get("warnings", ()))
 
 
 def complaints(status: Json) -> set[tuple[str, str]]:
@@ -181,6 +190,8 @@ def _warnings(allocation: Allocation, desired: Desired | None, previous: Json) -
     found = [
         one for member in allocation.members() for one in routing.warnings(member, desired.xapp if desired else "")
     ]
+    if allocation.engine.procedures.is_behind(allocation.node) and any(allocation.members()):
+        found.append((NODE_BEHIND, _BEHIND))
     if node := allocation.engine.links.nodes.get(allocation.node):
         found += e2sm.check(node.functions, allocation.function, desired.items if desired else ())
         return found + _about_the_requestor_id(allocation, node)
