@@ -29,6 +29,7 @@ _ANSWERS = {
     DeleteRequest: (DeleteResponse, DeleteFailure, ErrorIndication),
 }
 LONGEST_DELETE_PAUSE = 600.0
+_DELETES_UNTIL_IGNORED = 3
 
 
 @dataclass(eq=False, slots=True)
@@ -101,8 +102,8 @@ class NodeQueue:
         self.inbox = Inbox()
         self.slow = False
         """It has accepted a request only after a resend, so the next request gets all its time with a single send."""
-        self.answers_deletes = False
-        self.ignored_deletes = 0
+        self.unanswered_deletes = 0
+        self._answers_deletes = False
         self._ignoring_deletes_since: float | None = None
         self._configured_width = width
         self._width = _Width.CONFIGURED
@@ -117,6 +118,10 @@ class NodeQueue:
     @property
     def wanted_work_waits(self) -> bool:
         return bool(self._wanted)
+
+    @property
+    def ignores_deletes(self) -> bool:
+        return self.unanswered_deletes >= _DELETES_UNTIL_IGNORED and not self._answers_deletes
 
     @contextlib.asynccontextmanager
     async def turn(self, clean_up: bool) -> AsyncIterator[None]:
@@ -154,6 +159,7 @@ class NodeQueue:
     def take(self, answer: Answer) -> bool:
         """Give the answer to the open request that it belongs to. False if there is none."""
         sent = self._awaited_deletes()
+        self._answers_deletes |= isinstance(answer, DeleteResponse | DeleteFailure)
         if isinstance(answer, DeleteFailure) and has_no_ids(answer) and sent:
             # It could also be the late answer to an earlier delete. So it ends a wait only once there have been
             # answers for the sends of all other deletes.

@@ -34,8 +34,6 @@ _COUNTERS = {
 _SEND_PATIENCE = 5.0
 """How long a request waits for E2 Termination, or for the route to it, to come back."""
 _LOOK_EVERY = 0.1
-_DELETES_FLEXRIC_MAY_IGNORE = 3
-"""FlexRIC answers every delete. A node that has answered none of so many only looks like it."""
 
 
 class E2Unreachable(Exception):
@@ -197,7 +195,7 @@ class Procedures:
         match exchange.answer:
             case SubscriptionResponse() as answer:
                 self._observe("node", now() - started)
-                _on_acceptance(turn, before, outcomes.running(request, answer, spec.digest))
+                _on_acceptance(turn, outcomes.running(request, answer, spec.digest))
             case SubscriptionFailure() | ErrorIndication() as answer:
                 outcomes.refused(sub, before, exchange.sends, outcomes.refusal(answer), spec.digest, now())
             case _:
@@ -215,8 +213,7 @@ class Procedures:
         exchange = await self._exchange(turn, request, limit, sends)
         if exchange.interrupted:
             return
-        queue.answers_deletes |= exchange.answer is not None
-        queue.ignored_deletes += bool(exchange.sends and not exchange.answer)
+        queue.unanswered_deletes += bool(exchange.sends and not exchange.answer)
         # Some nodes ignore the delete of an id that they lack.
         lacks_it = before is OnNode.FEWER_COPIES and exchange.sends and not (exchange.answer or sub.link.flexric)
         if lacks_it or (exchange.answer and outcomes.confirms_delete(exchange.answer)):
@@ -298,11 +295,10 @@ class Procedures:
             await self._e2.send(turn.sub.node, request, self._tuning().standard_criticalities)
 
 
-def _on_acceptance(turn: _Turn, before: Running | OnNode, running: Running) -> None:
+def _on_acceptance(turn: _Turn, running: Running) -> None:
     """Where the node may run it twice, it is deleted and sent again. That would only add a copy on a node that ignores
     deletes, as those do that name another RAN function."""
-    ignored = before is OnNode.UNANSWERED and not turn.queue.answers_deletes
-    if turn.sub.copies > 1 and not ignored and running.other_function is None:
+    if turn.sub.copies > 1 and not turn.queue.ignores_deletes and running.other_function is None:
         turn.sub.on_node = OnNode.COPIES
     else:
         outcomes.accepted(turn.sub, running)
@@ -311,10 +307,7 @@ def _on_acceptance(turn: _Turn, before: Running | OnNode, running: Running) -> N
 def _may_carry_on(turn: _Turn) -> bool:
     """May the request follow a delete that was not confirmed? FlexRIC must never hold two copies, because no record
     would tell the next leader how many deletes it needs."""
-    sub, queue, _ = turn
-    if sub.link.flexric:
-        return not queue.answers_deletes and queue.ignored_deletes >= _DELETES_FLEXRIC_MAY_IGNORE
-    return sub.on_node is OnNode.DOUBT or not queue.answers_deletes
+    return turn.queue.ignores_deletes or (turn.sub.on_node is OnNode.DOUBT and not turn.sub.link.flexric)
 
 
 def _retry_at(queue: NodeQueue) -> float:

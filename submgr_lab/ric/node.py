@@ -187,7 +187,7 @@ class E2Node:
         """Hold up all requests for this long and then let them arrive together, as a stalled E2 Termination does."""
         if self._held_up is not None:
             raise ValueError("the node's requests are held up already")
-        self._held_up = together = []
+        self._held_up = together = list[Frame]()
         try:
             await asyncio.sleep(seconds)
         finally:
