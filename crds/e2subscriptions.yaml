@@ -1161,6 +1161,13 @@ spec:
                   type: object
                 type: array
                 description: What may keep indications from arriving although nothing was refused.
+              observedResend:
+                type: string
+                description: The value of the annotation submgr.ricplt/resend, once the items have been deleted at the node
+                  and sent again.
+              observedRestore:
+                type: string
+                description: When the operator last saw the cluster restored, once the items have been sent again since.
             type: object
             default:
               observedGeneration: -1

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from submgr_operator.watch.address import Address
 
 _HELP_SECTIONS = {
-    "Everyday commands": ("explain", "watch"),
+    "Everyday commands": ("explain", "watch", "resend"),
     "Trying it out": ("demo", "lab", "bench"),
     "Running a RIC": ("preflight", "run", "a1", "collect", "import-sdl"),
 }
@@ -219,6 +219,23 @@ def explain(
     from submgr_operator.explain import run
 
     _execute(lambda: run(name, namespace, output), kubeconfig, context)
+
+
+@app.command()
+def resend(
+    name: Annotated[str, typer.Argument(help="An E2Subscription's name or namespace/name.")] = "",
+    node: Annotated[str, typer.Option(help="All subscriptions to this node instead.")] = "",
+    everything: Annotated[bool, typer.Option("--all", help="All subscriptions instead.")] = False,
+    namespace: Annotated[str, typer.Option("--namespace", "-n", help="Look only in this namespace.")] = "",
+    kubeconfig: Kubeconfig = None,
+    context: Context = "",
+) -> None:
+    """Have subscriptions deleted at their nodes and sent again, under the same ids."""
+    from submgr_operator.resend import run
+
+    if bool(name.rpartition("/")[2]) + bool(node) + everything != 1 or name.endswith("/"):
+        raise typer.BadParameter("give one of a name, --node and --all")
+    _execute(lambda: run(name, node, namespace), kubeconfig, context)
 
 
 @app.command()

@@ -50,6 +50,7 @@ from submgr_operator.settings import Settings
 from submgr_operator.subscriptions import id_note
 from submgr_operator.subscriptions.controller import Controller
 from submgr_operator.subscriptions.expiry import Expiry
+from submgr_operator.subscriptions.restores import Restores
 from submgr_operator.subscriptions.store import KubeStore, Stored
 from submgr_operator.subscriptions.vanished import Settled, find_vanished
 from submgr_operator.uninstall import release_if_terminating
@@ -106,6 +107,7 @@ class Service:
         self._replica.lease.notes.append(lambda: staleness.note(self._replica.lease, self._links))
         self._events = self._replica.events
         self._store = KubeStore(api, self._subscriptions, self._events, self._namespace)
+        self._restores = Restores(self._subscriptions, self._store)
         self._rest = RestApi(self._settings)
         self._metrics = Metrics(self._links, self._settings)
         self._requests = Requests(self._namespace, self._events)
@@ -159,6 +161,11 @@ class Service:
         return RnibSource(self._sdl)
 
     async def _lead(self) -> None:
+        while not self._replica.stopping.is_set():
+            await self._term()
+
+    async def _term(self) -> None:
+        """A restore of the cluster ends it, so that all memory is rebuilt."""
         if self._transitions != self._replica.lease.transitions:  # another replica may have accepted them since
             self._transitions = self._replica.lease.transitions
             self._requests.forget_refused()
@@ -220,12 +227,15 @@ class Service:
                 )
                 await first_of(
                     self._replica.stopping.wait(),
+                    self._restores.seen.wait(),
                     answers.run(self._replica.reachable),
                     engine.sweep.run(rmr.address),
                     expiry.run(),
                     presence.run(),
                 )
             self._rest.submissions = None
+            if self._restores.seen.is_set():
+                return
             while self._rest.in_progress or legacy.in_progress:
                 await asyncio.sleep(0.01)
             await controller.drain()
@@ -235,7 +245,9 @@ class Service:
         try:
             while True:
                 try:
-                    await controller.start(await find_vanished(self._subscriptions, self._replica.lease, state))
+                    vanished = await find_vanished(self._subscriptions, self._replica.lease, state)
+                    await self._restores.record()
+                    await controller.start(vanished)
                     break
                 except ApiError:
                     await asyncio.sleep(0.5)

@@ -1,9 +1,11 @@
 """The main stories on nodes that behave as srsRAN, OAI and e2sim do, and the operator's reading of each habit."""
 
 import asyncio
+from dataclasses import replace
 
 import pytest
 
+from submgr_core import e2ap
 from submgr_lab.ric import until
 from tests.e2e.stories import receives, traffic
 from tests.e2e.world import condition
@@ -70,6 +72,43 @@ async def test_a_subscription_is_made_shared_edited_renewed_and_deleted(world, f
         assert await world.tombstones()
         await node.disconnect()
     await world.nothing_left()
+
+
+@pytest.mark.parametrize("flavour", ["srsran", "oai"])
+@pytest.mark.quick_timers
+async def test_a_node_that_answers_late_runs_one_copy(world, xapp, flavour):
+    node = await world.node(flavour=flavour)
+    node.script.delay = 0.7
+    await world.apply("late", node, xapp, report(node))
+    await until(lambda: node.requests)
+    node.heal()
+    id = (await world.ready("late"))["status"]["items"][0]["instanceId"]
+    assert node.copies == {id: 1}
+
+
+async def test_oai_is_cleaned_up_after_a_reconnect_and_nudged_once_it_is_behind(world, xapp):
+    node = await world.node(flavour="oai")
+    kept = await subscribe(world, "kept", node, xapp)
+    gone = await subscribe(world, "gone", node, xapp, period=500)
+    await node.disconnect()
+    await world.reason("gone", "WaitingForNode")
+    await world.delete("gone")
+    assert [tombstone["instanceId"] for tombstone in await world.tombstones()] == [str(gone)]
+    await node.connect()
+    await world.ready("kept")
+    await until(lambda: node.copies == {kept: 1})
+
+    old = node.received[-1].frame
+    stall = asyncio.create_task(node.stall(0.05))
+    await asyncio.sleep(0)
+    node.receive(frame := replace(old, payload=world.ric.codec.encode(e2ap.DeleteRequest(1, 0, 2), standard=True)))
+    node.receive(frame)
+    await stall
+    late = await subscribe(world, "late", node, xapp, period=200)
+    await world.wait("kept", lambda resource: "restart" in warnings(resource).get("NodeBehind", ""))
+    assert (node.behind, node.copies) == (1, {kept: 1, late: 1})
+    await node.restart()
+    await world.wait("kept", lambda resource: not warnings(resource))
 
 
 async def test_a_kill_before_the_answer_leaves_one_subscription_on_each_node(own_world):
@@ -160,6 +199,8 @@ async def test_what_aborts_oai_is_warned_of_before_it_is_sent(world, xapp, chang
     for id in list(node.subscriptions):
         node.indicate(id)
     assert len(node.aborts) == 1
+    await world.delete("fatal")
+    await node.connect()  # Only the node can say that it has not kept the subscription.
 
 
 async def test_oai_sends_rc_events_to_the_kpm_xapp_when_both_have_requestor_id_123(world):

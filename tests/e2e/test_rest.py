@@ -298,7 +298,10 @@ async def test_a_request_that_failed_stays_until_its_delete_which_the_node_never
 async def test_an_unanswered_request_is_sent_again_with_the_same_bytes(world, node, xapp):
     node.script.drop_requests = 1
     _, id = await subscribe(world, node, xapp)
-    assert id and [one.raw for one in node.received] == [node.received[0].raw] * 2
+    first, again, *_ = node.received
+    assert first.raw == again.raw == node.received[-1].raw
+    # Nothing tells a lost request from a lost acceptance, so the id is cleared and sent once more.
+    assert [type(one.message) for one in node.received[2:-1]] == [e2ap.DeleteRequest] * 2 and node.copies == {id: 1}
 
 
 @pytest.mark.quick_timers

@@ -33,6 +33,11 @@ class Judge:
         self.owed.discard((resource.key, notice.event_id))
         self.told.setdefault(resource.key, set()).update([notice.instance_id] if success else ())
 
+    def on_restore(self, resources):
+        """A request that was made or changed since the snapshot is lost, and its xApp is not told."""
+        present = self.world.records.resources
+        self.owed = {one for one in self.owed if one[0] in resources and resources[one[0]] == present.get(one[0])}
+
     def on_use(self, instance_id):
         """Write ahead: no id goes out before a record names it."""
         claims = [claim_of(obj) for obj in self.world.records.resources.values()]
@@ -65,7 +70,10 @@ class Judge:
                 self.world.wrong(f"write ahead: id {request.instance_id} was sent before any record named it")
             return
         stamp = next(str(one.state.stamp) for one in self.world.nodes if one.name == node)
+        restore = next((obj["data"]["seenAt"] for obj in self.world.records.restore.values()), None)
         for key, obj in self.world.records.resources.items():
+            if obj["status"].get("observedRestore") != restore:
+                continue  # No leader would believe this status.
             since = {(entry["item"], entry["id"]): entry["since"] for entry in claim_of(obj).get("entries", ())}
             for item in obj["status"].get("items", ()) if "deletionTimestamp" not in obj["metadata"] else ():
                 shown = (item["state"], item.get("instanceId"), item.get("connection")) == (

@@ -16,6 +16,7 @@ from submgr_operator.kube.informer import Informer
 from submgr_operator.resources.e2_subscription import KIND
 from submgr_operator.subscriptions.controller import Controller
 from submgr_operator.subscriptions.interface import NotDelivered
+from submgr_operator.subscriptions.restores import Restores
 from submgr_operator.subscriptions.store import KubeStore, Stored
 from tests.simulation.ran import E2Port
 from tests.simulation.records import RecordsPort
@@ -25,20 +26,26 @@ CODEC = Codec()
 
 
 class Process:
-    def __init__(self, world):
+    def __init__(self, world, earlier=None):
+        """After a restore, a new term keeps the cache and the node state of the `earlier` one."""
         self.world, self.serving, self.dead = world, False, False
         self.links, api = Links(), RecordsPort(world, self)
         self.known_nodes = KnownNodes(self.links.on_node, self.links.on_removed)
         self._informer = Informer(api, KIND, Stored.for_cache)
+        if earlier:
+            self.links, self.known_nodes, self._informer = earlier.links, earlier.known_nodes, earlier._informer
+            self._informer.listeners.clear()
+            self._informer.write_listeners.clear()
         events = SimpleNamespace(warn=lambda kind, key, uid, *what: world.note("event", key, *what))
         store, requests = KubeStore(api, self._informer, events, "ricplt"), Requests("ricplt", events)
+        self.restores = Restores(self._informer, store)
+        if earlier:
+            store.known_tombstones = earlier.controller.context.store.known_tombstones
         self.engine = Engine(E2Port(world, self), RtmgrPort(world, self), self.links, lambda: world.settings.tuning)
         self.controller = Controller(store, self.engine, self, lambda: world.settings, requests)
         self.submissions = Submissions(self.controller, requests, self.engine, lambda: world.settings)
         self.legacy = LegacyApi(self.submissions, self, CODEC)
         self._tasks, self._watched_until = [], 0.0
-        for obj in sorted(world.records.resources.values(), key=lambda obj: int(obj["metadata"]["resourceVersion"])):
-            self._informer.on_event({"type": "ADDED", "object": obj})
         self._informer.listeners.append(self.controller.on_change)
         world.records.watcher = self._watch
         if world.fault("refusal"):  # Redis is away for a while
@@ -46,6 +53,12 @@ class Process:
         else:
             world.later(0, world.rnib.read_all)
         self.run(self._serve())
+
+    @property
+    def up_to_date(self):
+        """The cache has every change."""
+        stored = {key: obj["metadata"]["resourceVersion"] for key, obj in self.world.records.resources.items()}
+        return stored == {key: one.version for key, one in self._informer.items.items()}
 
     def run(self, job):
         self._tasks.append(asyncio.create_task(job))
@@ -80,8 +93,10 @@ class Process:
         await self.step()
 
     async def _serve(self):
+        await self._informer.relist()
         while not self.serving:
             with contextlib.suppress(ApiError):
+                await self.restores.record()
                 await self.controller.start()
                 self.serving = True
         self.world.judge.on_start(self.links)

@@ -21,7 +21,7 @@ UNSUPPORTED = b"\xee"
 OVERLOAD = e2ap.Cause.parse("misc/control-processing-overload")
 SETUP_RESPONSE_NS = 100_000_000
 """How long after CONNECTED a node gets its E2 Setup Response."""
-FLEXRIC_MAC = RanFunction(142, "0.0.0.0.0.0.0.0.1.142.0")
+FLEXRIC_FUNCTIONS = (RanFunction(2), RanFunction(142, "0.0.0.0.0.0.0.0.1.142.0"))
 
 
 class Make(StrEnum):
@@ -63,7 +63,9 @@ class SimulatedNode:
     def be(self, make):
         """Call this before the operator has read the node's record."""
         self.make = make
-        self.state = Node(self.name, Connection.CONNECTED, 1, functions=(FLEXRIC_MAC,) if make is Make.FLEXRIC else ())
+        self.state = Node(
+            self.name, Connection.CONNECTED, 1, functions=FLEXRIC_FUNCTIONS if make is Make.FLEXRIC else ()
+        )
 
     async def end_what_would_never_settle(self):
         """Call when the faults have stopped. srsRAN refuses for ever, and e2sim's tombstones last as long as its

@@ -2,11 +2,13 @@
 It models only what the reconciler relies on; the end-to-end tests run against a real API server."""
 
 import asyncio
+import itertools
 
 import orjson
 
 from submgr_operator.kube.api import ApiError, key_of
 from submgr_operator.resources.e2_subscription import KIND
+from submgr_operator.subscriptions.store import RESTORE
 
 
 def merged(target, patch):
@@ -24,13 +26,27 @@ def merged(target, patch):
 class Records:
     def __init__(self):
         self.resources, self.tombstones = {}, {}
+        self.restore = {}
+        """The ConfigMap that records the latest restore."""
         self.version = 0
         self.watcher = None
+        self._numbers = itertools.count()
+
+    def snapshot(self):
+        return dict(self.resources), dict(self.tombstones), dict(self.restore), self.version
+
+    def go_back(self, snapshot, bump):
+        """With `bump`, versions go on from where they were, as after `etcdutl snapshot restore --bump-revision`."""
+        for held, earlier in zip((self.resources, self.tombstones, self.restore), snapshot, strict=False):
+            held.clear()
+            held.update(earlier)
+        self.version = self.version + 1000 if bump else snapshot[-1]
 
     def create(self, obj):
         if key_of(obj) in self.resources:
             raise ApiError(409, "already exists")
-        born = {"uid": f"uid-{self.version}", "generation": 1, "creationTimestamp": f"{self.version:09}"}
+        number = next(self._numbers)
+        born = {"uid": f"uid-{number}", "generation": 1, "creationTimestamp": f"{number:09}"}
         spec = {"onNodeLoss": "Resubscribe", "route": True, **obj["spec"]}
         return self._store(
             {"metadata": {**obj["metadata"], **born}, "spec": spec, "status": {"observedGeneration": -1}}
@@ -84,14 +100,19 @@ class RecordsPort:
 
     async def get(self, path, timeout=0, **query):
         if "configmaps" in path:
-            return await self._call("list", lambda: {"items": list(self._records.tombstones.values())})
+            held = self._records.restore if "fieldSelector" in query else self._records.tombstones
+            return await self._call("list", lambda: {"items": list(held.values())})
         *_, namespace, _, name = path.split("/")
         return await self._call("get", lambda: self._records._current((namespace, name)))
+
+    async def pages(self, path):
+        yield {"items": list(self._records.resources.values()), "metadata": {"resourceVersion": self._records.version}}
 
     async def create(self, kind, obj, timeout=0):
         if kind is KIND:
             return await self._call("create", lambda: self._records.create(obj), obj["metadata"])
-        return await self._call("bury", lambda: self._records.tombstones.update({key_of(obj): obj}), obj["data"])
+        held = self._records.restore if key_of(obj)[1] == RESTORE else self._records.tombstones
+        return await self._call("bury", lambda: held.update({key_of(obj): obj}), obj["data"])
 
     async def patch(self, kind, key, patch, timeout=0):
         return await self._call("patch", lambda: self._records.patch(key, patch), key, patch)

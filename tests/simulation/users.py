@@ -7,6 +7,7 @@ from submgr_operator.facade.request import Request
 from submgr_operator.facade.rest import e2_subscriptions
 from submgr_operator.facade.submissions import Refusal, fingerprint, xapp_spec
 from submgr_operator.kube.api import key_of
+from submgr_operator.subscriptions.annotations import RESEND
 from submgr_operator.subscriptions.desired import Desired
 from tests.simulation.process import CODEC
 from tests.simulation.routes import STRAY, WATCHER
@@ -17,7 +18,7 @@ XAPPS = ("a:4560", "b:4560", "c:4560")
 class Users:
     def __init__(self, world):
         self.world, self.random, self.records = world, world.random, world.records
-        self.requests = []
+        self.requests, self.snapshot = [], None
         self.crowd = self.random.choice([None, None, None, "01", "02"])
         """In some runs nearly everyone wants the report with this definition, so that members come and go."""
 
@@ -34,6 +35,9 @@ class Users:
             self.strip: 0.5,
             self.force_delete: 0.5,
             self.restore_backup: 0.3,
+            self.take_snapshot: 1,
+            self.restore_snapshot: 1.5,
+            self.resend: 0.7,
             self.restart_rtmgr: 0.5,
             self.toggle_registration: 2 if self.crowd else 1,
             self.leave_stray_route: 0.3,
@@ -103,6 +107,23 @@ class Users:
                 self.records.create(obj)
                 if was_refused:
                     refused.add(self.records.resources[key]["metadata"]["uid"])
+
+    def take_snapshot(self):
+        if not self.world.protected and not self.world.restoring:
+            self.world.note("snapshot")
+            self.snapshot = self.records.snapshot()
+
+    def restore_snapshot(self):
+        """Only a restore that the operator can see: while it runs, and knows of a resource that goes back."""
+        process, earlier = self._serving(), self.snapshot[0] if self.snapshot else {}
+        goes_back = any(self.records.resources.get(key) != obj for key, obj in earlier.items())
+        if goes_back and process and process.up_to_date and not self.world.protected:
+            self.world.restore(self.snapshot)
+
+    def resend(self):
+        if obj := self._any():
+            self.world.note("resend", key_of(obj))
+            self.records.patch(key_of(obj), {"metadata": {"annotations": {RESEND: str(self.random.random())}}})
 
     def post(self, spec=None, rest_id=""):
         spec = spec or self._spec()

@@ -44,7 +44,7 @@ class World(logging.Handler):
         self.rnib = Rnib(self)
         if self.random.random() < 0.3:
             self.routes.toggle_registration(choice(XAPPS))
-        self.process, self._protected = None, set()
+        self.process, self._protected, self._restored_in = None, set(), None
 
     async def run(self):
         users, pace = Users(self), self.random.choice([0.02, 0.5, 2])
@@ -82,11 +82,24 @@ class World(logging.Handler):
         self.verdict += self.judge.differences()
 
     def kill(self):
-        if self.process and not self.protected:
+        if self.process and not (self.protected or self.restoring):
             self.note("kill")
             self.process.die()
             self.process = self.records.watcher = None
             self.later(self.random.uniform(0.1, 3), self.start)
+
+    def restore(self, snapshot):
+        """The store goes back. The term ends, and the process lives until it has recorded what it has seen."""
+        self.note("the store is restored")
+        earlier = self.process
+        earlier.die()
+        self.judge.on_restore(snapshot[0])
+        self.records.go_back(snapshot, bump=self.random.random() < 0.3)
+        self.process = self._restored_in = Process(self, earlier)
+
+    @property
+    def restoring(self):
+        return self.process and self._restored_in is self.process and not self.process.serving
 
     def protect(self, key):
         """With the finalizer gone only memory knows the ids, so the process gets time to put that right."""

@@ -10,7 +10,8 @@ from submgr_core.subscriptions.procedures import E2Unreachable, Unreadable
 from submgr_core.work import now
 from submgr_operator.facade.submissions import xapp_spec
 from submgr_operator.settings import Controls, Settings
-from tests.simulation.ran import E2Port, Make
+from submgr_operator.subscriptions.annotations import RESEND
+from tests.simulation.ran import FLEXRIC_FUNCTIONS, E2Port, Make
 from tests.simulation.users import XAPPS, Users
 from tests.simulation.world import FAULTS, World, simulate
 
@@ -253,3 +254,87 @@ async def test_an_established_request_outlasts_restarts_while_rtmgr_has_forgotte
     story.world.routes.toggle_registration(XAPPS[0])
     await asyncio.sleep(30)
     assert (list(story.node.running), story.world.routes.receivers(instance_id)) == ([instance_id], {XAPPS[0]})
+
+
+def copies(story):
+    return {id: 1 + story.node.extra[id] for id in story.node.running}
+
+
+def warned(story, name):
+    return [warning["reason"] for warning in story.status(name).get("warnings", ())]
+
+
+@story(Make.SRSRAN)
+async def test_a_node_that_is_always_slow_runs_one_copy_and_is_not_sent_later_requests_twice(story):
+    story.node.slow = 2.5
+    await story.ready("one")
+    since = now()
+    await story.ready("two")
+    assert list(copies(story).values()) == [1, 1] and len(story.sent(e2ap.SubscriptionRequest, since)) == 1
+
+
+@story(Make.FLEXRIC)
+async def test_a_short_stall_does_not_put_flexric_behind(story):
+    story.configure(proceduresPerNode=8)
+    story.node.stall(9)
+    for name in "abc":
+        story.apply(name)
+    await asyncio.sleep(15)
+    assert list(copies(story).values()) == [1, 1, 1] and not story.node.inbox
+    assert {story.condition(name)[0] for name in "abc"} == {"Ready"}
+
+
+@story(Make.FLEXRIC)
+async def test_flexric_that_a_long_stall_has_put_behind_is_served_and_warned_of_until_it_restarts(story):
+    await story.ready("resting")
+    story.node.stall(45)
+    story.apply("one")
+    await story.becomes("one", "Ready", "Subscribed", seconds=120)
+    assert await story.ready("two") < 1
+    await asyncio.sleep(5)
+    assert len(story.node.inbox) == 2 and list(copies(story).values()) == [1, 1, 1]
+    assert warned(story, "resting") == ["NodeBehind"]
+    changes = story.world.changes
+    await story.restart()
+    assert story.world.changes == changes
+    story.node.inbox.clear()
+    story.node.repeat_setup()
+    await story.until(lambda: not warned(story, "resting"))
+
+
+@story(Make.FLEXRIC)
+async def test_an_old_flexric_that_aborts_on_the_clean_up_is_subscribed_to_after_the_second_abort(story):
+    def abort_on_a_delete(request, standard, send=story.node.send):
+        if isinstance(request, e2ap.DeleteRequest):
+            story.node.drop()
+        else:
+            send(request, standard)
+
+    await story.ready("one")
+    story.node.send = abort_on_a_delete
+    story.node.running.clear()
+    story.node.drop()
+    await story.until(lambda: story.node.running, seconds=60)
+    assert len(story.sent(e2ap.DeleteRequest)) == 2
+
+
+@story(Make.E2SIM)
+async def test_a_node_that_only_looks_like_flexric_and_ignores_deletes_is_subscribed_to_in_the_end(story):
+    story.node.state = replace(story.node.state, functions=FLEXRIC_FUNCTIONS)
+    story.node.repeat_setup()
+    await asyncio.sleep(6)
+    await story.ready("one")
+    story.node.drop()
+    await story.until(lambda: story.node.running, seconds=90)
+
+
+@story(Make.STANDARD)
+async def test_a_resend_that_was_asked_for_while_no_one_led_is_carried_out_once(story):
+    await story.ready("one", definition="01")
+    await story.ready("sharing", definition="01")
+    story.node.running.clear()
+    story.world.kill()
+    story.world.records.patch(("xapps", "one"), {"metadata": {"annotations": {RESEND: "now"}}})
+    await story.until(lambda: story.status("one").get("observedResend") == "now")
+    await story.restart()
+    assert story.node.running and len(story.sent(e2ap.SubscriptionRequest)) == 2

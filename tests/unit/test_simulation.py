@@ -1,14 +1,16 @@
 """Hundreds of seeds of the simulation, and proof that it notices when a safeguard is taken away."""
 
 import asyncio
+from types import SimpleNamespace
 
 import pytest
 
-from submgr_core.subscriptions import planner
+from submgr_core.subscriptions import links, outcomes, planner
 from submgr_core.subscriptions.model import OnNode
 from submgr_operator.facade.submissions import xapp_spec
 from submgr_operator.subscriptions import recovery
 from submgr_operator.subscriptions.allocation import Allocation
+from submgr_operator.subscriptions.restores import Restores
 from tests.simulation.users import XAPPS, Users
 from tests.simulation.world import FAULTS, World, caught, settings, simulate
 
@@ -75,3 +77,20 @@ def test_without_the_recovery_delete_subscriptions_leak(monkeypatch):
 def test_a_delete_that_is_not_recorded_first_is_noticed(monkeypatch):
     monkeypatch.setattr(planner, "_recorded", lambda sub: False)
     assert caught("write ahead")
+
+
+def test_without_counting_the_sends_a_report_runs_twice(monkeypatch):
+    monkeypatch.setattr(outcomes, "sent", lambda sub, onto_nothing: None)
+    assert caught("runs twice")
+
+
+@pytest.mark.parametrize("finding", ["runs twice", "leaked", "two at once"])
+def test_flexric_suffers_if_it_is_taken_for_any_other_node(monkeypatch, finding):
+    monkeypatch.setattr(links, "e2sm", SimpleNamespace(identify_all=lambda functions: ()))
+    assert caught(finding)
+
+
+@pytest.mark.parametrize("finding", ["lost", "leaked"])
+def test_a_restore_that_is_not_acted_on_is_noticed(monkeypatch, finding):
+    monkeypatch.setattr(Restores, "_on_restore", lambda self, replaced: None)
+    assert caught(finding)

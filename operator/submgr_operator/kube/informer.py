@@ -50,6 +50,8 @@ class Informer(Generic[T]):
         self.faults: dict[Key, str] = {}
         """What went wrong with the present version of an object."""
         self.on_fault: Callable[[Key], None] = lambda _: None
+        self.on_restore: Callable[[list[T]], None] = lambda _: None
+        """The server has gone back to an earlier state. This gets the cached objects that are about to be replaced."""
         self.reconciling: dict[Key, tuple[str, float]] = {}
         """For each object that is neither Ready nor Stalled, the reason, and when we first saw it so."""
         self.position = 0
@@ -120,6 +122,7 @@ class Informer(Generic[T]):
         """Bring the cache up to one consistent list. Events may go on arriving meanwhile. Raises ApiError."""
         async with self._listing:
             started, newest = time.monotonic(), max([self.position, *self._versions.values()])
+            position, cached = self.position, dict(self._versions)
             listed: dict[Key, int] = {}
             changed: dict[Key, _Parsed[T] | Exception] = {}
             async for page in self._api.pages(self.path):
@@ -129,8 +132,13 @@ class Informer(Generic[T]):
                     if listed[key] != self._versions.get(key):
                         changed[key] = self._read(obj)
             version = _version(page)
-            if restored := version < newest:
+            # A restore may move the list's version on, but it leaves objects that are older than what we have seen.
+            went_back = (
+                listed[key] != cached.get(key) and listed[key] <= max(position, cached.get(key, 0)) for key in changed
+            )
+            if restored := version < newest or any(went_back):
                 log.warning("the API server was restored to an earlier state", extra={"kind": self.kind.name})
+                self.on_restore([one for key, one in self.items.items() if self._versions[key] != listed.get(key)])
                 self.position = 0
                 self._streamed.clear()
             for key in [*(self._versions.keys() - listed.keys()), *changed]:

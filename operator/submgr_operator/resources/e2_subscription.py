@@ -194,6 +194,10 @@ class SubscriptionStatus(Status):
     """The state of each item."""
     warnings: list[Warning] | None = None
     """What may keep indications from arriving although nothing was refused."""
+    observed_resend: str | None = None
+    """The value of the annotation submgr.ricplt/resend, once the items have been deleted at the node and sent again."""
+    observed_restore: str | None = None
+    """When the operator last saw the cluster restored, once the items have been sent again since."""
 
 
 CRD = Crd(

@@ -171,6 +171,12 @@ class Allocation:
         if any(not (slot.member or slot.no_id) for slot in self.slots.values()):
             self.changed()  # The item came to need a new id only after `reserve`.
 
+    def doubt(self) -> None:
+        """Every id is deleted at the node and sent again. A refusal that was final counts as one of an earlier spec."""
+        for member in self.members():
+            self.engine.doubt(member)
+        self.slots = {item: replace(slot, generation=0) if slot.failure else slot for item, slot in self.slots.items()}
+
     def fail_all(self, failure: Failure) -> None:
         for item, slot in self.slots.items():
             if slot.member:

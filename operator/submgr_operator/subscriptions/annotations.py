@@ -14,6 +14,8 @@ from submgr_operator.resources.e2_subscription import MAX_ITEMS
 FINALIZER = f"{GROUP}/unsubscribe"
 CLAIM = f"{GROUP}/claim"
 REQUEST = f"{GROUP}/request"
+RESEND = f"{GROUP}/resend"
+"""Users set this one. Each new value has the resource's items deleted at the node and sent again."""
 
 
 def _endpoint(text: str) -> str:

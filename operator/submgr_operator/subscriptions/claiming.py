@@ -83,6 +83,7 @@ def resume(resource: Resource, stored: Stored) -> None:
         resource.enter(Phase.WITHDRAWN)
     if not resource.deleting:
         resource.on_link()
+    resource.follow_resends()
 
 
 def is_outdated(resource: Resource, stored: Stored) -> bool:

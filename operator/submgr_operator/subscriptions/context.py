@@ -22,6 +22,8 @@ class Context:
     origins: Origins
     settings: Callable[[], Settings]
     observe: Callable[[str, float], None]
+    restore: str = ""
+    """When a replica last saw the cluster restored."""
     draining: bool = False
     """The term is ending, so no status write is put off."""
     large_spec: asyncio.Lock = field(default_factory=asyncio.Lock)

@@ -16,6 +16,7 @@ from submgr_operator.subscriptions.interface import Amend, Amendment, Notifier, 
 from submgr_operator.subscriptions.lifecycle import Phase
 from submgr_operator.subscriptions.quotas import Quotas
 from submgr_operator.subscriptions.reconcile import reconcile
+from submgr_operator.subscriptions.resending import predates
 from submgr_operator.subscriptions.resource import Resource
 from submgr_operator.subscriptions.store import Store, Stored
 from submgr_operator.subscriptions.tombstones import Tombstones
@@ -58,7 +59,7 @@ class Controller:
     async def start(self, vanished: Iterable[Stored] = ()) -> None:
         """Rebuild all memory from the cluster. If this raises ApiError, it can be called again."""
         context = self.context
-        tombstones = await context.store.tombstones()
+        tombstones, context.restore = await asyncio.gather(context.store.tombstones(), context.store.latest_restore())
         context.engine.links.listeners.append(self._on_link)
         resources = {}
         async for stored in _sliced(sorted(context.store.items.values(), key=lambda one: (one.created, one.key))):
@@ -74,9 +75,13 @@ class Controller:
         ]
         removals = Quotas(lambda: context.settings().controls)
         buried = {tombstone.instance_id: tombstone for tombstone in tombstones}
+        restored = {
+            one.allocation async for one, stored in _sliced(resources.items()) if predates(stored, context.restore)
+        }
         # The sort is stable, so of two claims with the same evidence the older resource's wins.
         async for found in _sliced(sorted(claims, key=lambda found: found.evidence)):
-            if (tombstone := buried.get(found.record.instance_id)) and found.yields_to(tombstone):
+            tombstone = buried.get(found.record.instance_id)
+            if tombstone and found.yields_to(tombstone, found.allocation in restored):
                 context.tombstones.restore(buried.pop(tombstone.instance_id))
             found.take_up(removals)
         async for resource, stored in _sliced(resources.items()):

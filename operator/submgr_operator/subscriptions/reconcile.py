@@ -32,6 +32,7 @@ async def reconcile(resource: Resource) -> float | None:
 async def _take_steps(resource: Resource) -> float | None:
     allocation, context, taken, report_in = resource.allocation, resource.context, set[Step](), None
     while Step.REPORT not in taken:
+        resource.follow_resends()
         views = [status.view(allocation, slot) for slot in allocation.slots.values()]
         reporting.offer_outcomes(resource, views)
         stored, step = resource.stored, next_step(resource.phase, _facts(resource, views), taken)

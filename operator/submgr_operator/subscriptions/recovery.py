@@ -81,11 +81,12 @@ class Found(NamedTuple):
     item: int | None
     record: Record
 
-    def yields_to(self, tombstone: Tombstone) -> bool:
-        """Only the operator writes tombstones, so no claim's word alone gives a tombstone's id another meaning."""
+    def yields_to(self, tombstone: Tombstone, restored: bool) -> bool:
+        """Only the operator writes tombstones, so no claim's word alone gives a tombstone's id another meaning. Nor
+        does a status that was `restored`."""
         ours = (self.record.node, self.record.function, self.record.requestor_id)
         theirs = (tombstone.node, tombstone.function, tombstone.requestor_id)
-        return self.evidence >= Evidence.CLAIMED and ours != theirs
+        return (restored or self.evidence >= Evidence.CLAIMED) and ours != theirs
 
     def take_up(self, removals: Quotas | None) -> None:
         """Ids that are to be removed on the claim's word alone count against `removals`. Without that they are

@@ -1,8 +1,7 @@
 """The order in which a resource's outcomes reach its status and its xApp."""
 
-from functools import partial
-
 from submgr_core.subscriptions.model import Failure, Stage
+from submgr_operator.kube.api import Json
 from submgr_operator.kube.conditions import Health, Verdict
 from submgr_operator.subscriptions import status
 from submgr_operator.subscriptions.interface import Notice
@@ -33,7 +32,13 @@ def offer_outcomes(resource: Resource, views: list[status.View]) -> None:
 async def report(resource: Resource, stored: Stored, views: list[status.View]) -> float | None:
     """Store the status and release the notifications that waited for it, or else say in how many seconds to do so."""
     outbox, override = resource.outbox, _DELETING if resource.phase >= Phase.CONFIRMING else resource.spec_problem
-    build = partial(status.build, resource.allocation, views, outbox, resource.desired, override, stored.generation)
+
+    def build(previous: Json) -> Json:
+        built = status.build(
+            resource.allocation, views, outbox, resource.desired, override, stored.generation, previous
+        )
+        return built | resource.resends.observed
+
     if (wait := await resource.writer.write(stored, views, build, _pace(resource, views))) is not None:
         return wait
     for one in views:

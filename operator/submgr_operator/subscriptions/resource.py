@@ -18,6 +18,7 @@ from submgr_operator.subscriptions.interface import Origin, Snapshot
 from submgr_operator.subscriptions.lifecycle import Phase, Presence
 from submgr_operator.subscriptions.outbox import Outbox
 from submgr_operator.subscriptions.quotas import Usage
+from submgr_operator.subscriptions.resending import Resends
 from submgr_operator.subscriptions.store import Stored
 from submgr_operator.subscriptions.writer import StatusWriter
 
@@ -64,6 +65,7 @@ class Resource:
         self.failed_version = ""
         """The version to which a write last failed. It may have happened all the same."""
         self.removal_deadline: float | None = None
+        self.resends = Resends()
         self.outbox = Outbox({})
         self.writer = StatusWriter(context)
         self.lock = asyncio.Lock()
@@ -128,6 +130,10 @@ class Resource:
     async def refresh(self) -> None:
         await self.context.store.refresh(self.key)
         self.failed_version = ""
+
+    def follow_resends(self) -> None:
+        if self.phase is Phase.SERVING and (stored := self.stored):
+            self.resends.follow(stored, self.context.restore, self.allocation)
 
     def on_link(self) -> None:
         link = self.link

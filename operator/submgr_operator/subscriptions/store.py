@@ -18,15 +18,17 @@ from submgr_operator.kube.informer import Informer
 from submgr_operator.kube.names import label_value
 from submgr_operator.resources import template_metadata
 from submgr_operator.resources.e2_subscription import KIND, XAPP_LABEL
-from submgr_operator.subscriptions.annotations import CLAIM, FINALIZER, REQUEST
+from submgr_operator.subscriptions.annotations import CLAIM, FINALIZER, REQUEST, RESEND
 
 CONFIG_MAP = Kind("ConfigMap", "configmaps", "v1")
 TOMBSTONE = f"{GROUP}/tombstone"
+RESTORE = "submgr-restore"
 WATCHER_LABEL = f"{GROUP}/watcher"
 URGENT_SECONDS = 4.0
 """How long an xApp's request waits for the API server."""
 _BACKGROUND_WRITES = 32
 _LARGEST_CACHED = 16 * 1024
+_LONGEST_RESEND = 128
 _LONGEST_ANNOTATION = 40 * 1024
 """No annotation that we write is longer."""
 
@@ -70,6 +72,7 @@ class Stored:
     template_metadata: bytes = b""
     """A digest of the labels and annotations that its set gave it."""
 
+    resend: str = ""
     spec_hash: bytes = b""
     """This stands in for the spec of a resource that is trimmed."""
 
@@ -114,6 +117,7 @@ class Stored:
             # A copy that a user keeps under a name of their own must not expire.
             watcher=watcher if watcher and metadata["name"].startswith(f"{watcher}-") else "",
             template_metadata=template_metadata.digest(metadata),
+            resend=annotations.get(RESEND, "")[:_LONGEST_RESEND],
         )
 
     @classmethod
@@ -148,6 +152,9 @@ class Store(Protocol):
     """Writes raise ApiError, and on success `items` is at least as new as their result. They apply only to the
     version in `stored`. An `urgent` one has an xApp waiting for it."""
 
+    known_tombstones: dict[int, Tombstone]
+    """As we last read or wrote them."""
+
     @property
     def items(self) -> dict[Key, Stored]: ...
     async def create(self, obj: Json) -> Stored: ...
@@ -161,12 +168,15 @@ class Store(Protocol):
     async def tombstones(self) -> list[Tombstone]: ...
     async def write_tombstone(self, tombstone: Tombstone) -> None: ...
     async def delete_tombstone(self, instance_id: int) -> None: ...
+    async def latest_restore(self) -> str: ...
+    async def write_restore(self, seen_at: str) -> None: ...
 
 
 class KubeStore:
     """Tombstones are ConfigMaps in our own namespace, so they outlive the resource's."""
 
     def __init__(self, api: Api, informer: Informer[Stored], events: Events, namespace: str) -> None:
+        self.known_tombstones: dict[int, Tombstone] = {}
         self._api = api
         self._informer = informer
         self._events = events
@@ -252,6 +262,7 @@ class KubeStore:
                 found.append(tombstone)
             except (KeyError, ValueError) as error:
                 problems.report("tombstone", f"skipping the damaged tombstone {key_of(obj)[1]}: {error!r}")
+        self.known_tombstones = {one.instance_id: one for one in found}
         return found
 
     async def write_tombstone(self, tombstone: Tombstone) -> None:
@@ -265,6 +276,23 @@ class KubeStore:
             "sentBefore": str(tombstone.sent_before),
             "namespace": tombstone.namespace,
         }
+        self.known_tombstones[tombstone.instance_id] = tombstone
+        await self._put_config_map(obj)
+
+    async def delete_tombstone(self, instance_id: int) -> None:
+        self.known_tombstones.pop(instance_id, None)
+        async with self._background:
+            await self._api.delete(CONFIG_MAP, self._tombstone_key(instance_id))
+
+    async def latest_restore(self) -> str:
+        """When a replica last saw the cluster restored; empty if none has."""
+        found = await self._api.get(CONFIG_MAP.path(self._namespace), fieldSelector=f"metadata.name={RESTORE}")
+        return next((str(obj.get("data", {}).get("seenAt", ""))[:_LONGEST_RESEND] for obj in found["items"]), "")
+
+    async def write_restore(self, seen_at: str) -> None:
+        await self._put_config_map(CONFIG_MAP.new(self._namespace, RESTORE) | {"data": {"seenAt": seen_at}})
+
+    async def _put_config_map(self, obj: Json) -> None:
         async with self._background:
             try:
                 await self._api.create(CONFIG_MAP, obj)
@@ -272,10 +300,6 @@ class KubeStore:
                 if error.status != 409:
                     raise
                 await self._api.patch(CONFIG_MAP, key_of(obj), obj)
-
-    async def delete_tombstone(self, instance_id: int) -> None:
-        async with self._background:
-            await self._api.delete(CONFIG_MAP, self._tombstone_key(instance_id))
 
     def _tombstone_key(self, instance_id: int) -> Key:
         return self._namespace, f"submgr-tombstone-{instance_id}"

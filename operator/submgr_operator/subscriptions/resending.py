@@ -1,0 +1,41 @@
+"""Requests to believe nothing of what a resource's status says: from a user's annotation, or after a restore.
+
+Each request is a text. Status repeats it once it has been carried out, so a new leader carries out the others."""
+
+from submgr_core.subscriptions import planner
+from submgr_core.subscriptions.model import Member
+from submgr_operator.subscriptions.allocation import Allocation
+from submgr_operator.subscriptions.store import Stored
+
+OBSERVED_RESEND, OBSERVED_RESTORE = "observedResend", "observedRestore"
+
+
+def predates(stored: Stored, restore: str) -> bool:
+    """Is the resource's status from before the latest restore of the cluster?"""
+    return bool(restore) and stored.status.get(OBSERVED_RESTORE) != restore
+
+
+class Resends:
+    __slots__ = ("_begun", "_doubted")
+
+    def __init__(self) -> None:
+        self._begun: dict[str, str] = {}
+        self._doubted: list[Member] = []
+
+    @property
+    def observed(self) -> dict[str, str]:
+        """The fields for status."""
+        return {} if self._doubted else self._begun
+
+    def follow(self, stored: Stored, restore: str, allocation: Allocation) -> None:
+        asked = {name: text for name, text in ((OBSERVED_RESEND, stored.resend), (OBSERVED_RESTORE, restore)) if text}
+        if asked != self._begun:
+            status, begun, self._begun = stored.status, self._begun, asked
+            # Without a status for its items, nothing is believed about a resource in any case.
+            if "items" in status and any(
+                text not in (status.get(name), begun.get(name)) for name, text in asked.items()
+            ):
+                self._doubted = list(allocation.members())
+                allocation.doubt()
+        if self._doubted:
+            self._doubted = [member for member in self._doubted if planner.in_doubt(member.subscription)]
