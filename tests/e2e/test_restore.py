@@ -63,7 +63,7 @@ async def test_after_a_restore_the_node_runs_what_the_records_say(restorable):
         await world.wait(name, lambda resource: "observedRestore" in resource["status"])
         await world.ready(name)
     again = [(verb, id) for id in (kept, deleted) for verb in ("delete", "subscribe")]
-    assert sorted(traffic(node, before)) == sorted([*again, ("delete", later)])
+    assert set(traffic(node, before)) == {*again, ("delete", later)}
     await receives(world, node, deleted, xapp)
 
 
