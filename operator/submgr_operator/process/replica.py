@@ -76,7 +76,8 @@ class Replica:
         asyncio.get_running_loop().set_exception_handler(_on_loop_error)
         # Trying first lets a lone replica use its first listing instead of needing a second.
         since = time.monotonic() if await self.lease.try_acquire() else None
-        background = (*background, keep_owned(self._api, self.lease))
+        if self._pod:
+            background = (*background, keep_owned(self._api, self.lease))
         await first_of(self._terms(lead, since), self._keep_label(), self.events.run(), self.lag.run(), *background)
         led = self.lease.held()
         await self.lease.release()
