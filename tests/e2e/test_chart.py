@@ -152,6 +152,7 @@ def test_the_values_reach_the_pods(render, tmp_path):
     ("value", "named"),
     [
         ("replica=3", "replica"),
+        ("settings.Controls.maxBytes=1", "Controls"),
         ("redis.port=70000", "port"),
         ("a1.namespace=Non_RT", "namespace"),
         ("enabled=false,collector.enabled=true", "needs the operator"),
@@ -201,5 +202,6 @@ def test_an_upgrade_renews_the_crds_and_uninstalling_keeps_what_users_stored(hel
         release("uninstall", "submgr")
         assert listed("deployments") == []
         assert len(listed("e2subscriptions,a1policies")) == 2
+        assert "secret/submgr-a1-configuration" in listed("secrets")
         assert "deletionTimestamp" not in cluster.kubectl("get", "namespaces,crds", "-o", "yaml").stdout
         release("install", "submgr", package, "--set=a1.enabled=true")
