@@ -1,5 +1,6 @@
 """kopf and the informers, against the real API server."""
 
+import asyncio
 import json
 from contextlib import closing
 
@@ -12,6 +13,7 @@ from submgr_operator.kube.api import Api, Kind
 from submgr_operator.kube.events import Events
 from submgr_operator.kube.faults import Faults
 from submgr_operator.kube.informer import Informer
+from submgr_operator.kube.relay import Relay, UnknownKopf
 from submgr_operator.resources import near_rt_ric
 from submgr_operator.resources.e2_subscription import KIND
 from tests.e2e.api_proxy import ApiProxy
@@ -51,8 +53,52 @@ async def test_a_throttled_watch_waits_without_listing_and_a_gap_reveals_what_va
             await admin.delete(KIND, (namespace, "only"))
             await until(lambda: (namespace, "only") not in informer.items, 30)
             assert proxy.statuses[410]
-    (first, refused_at), (second, repeated_at) = proxy.reads[2:4]
+    (first, refused_at), (second, repeated_at) = proxy.reads[1:3]
     assert (first, second, repeated_at - refused_at >= 2) == ("watch", "watch", True)
+
+
+async def test_a_kind_is_listed_once_and_kopf_handles_only_what_is_news(cluster, admin, namespace, tmp_path):
+    await admin.create(KIND, KIND.new(namespace, "listed") | {"spec": SPEC})
+    async with ApiProxy(cluster, tmp_path) as proxy:
+        proxy.token_file.write_text(await token(admin, namespace))
+        async with Api(proxy.kubeconfig) as api:
+            informer = Informer(api, KIND, dict)
+            relist = informer.relist
+
+            async def list_and_write():
+                version = await relist()
+                informer.remember(await admin.create(KIND, KIND.new(namespace, "ours") | {"spec": SPEC}))
+                await admin.create(KIND, KIND.new(namespace, "theirs") | {"spec": SPEC})
+                return version
+
+            informer.relist = list_and_write
+            async with watching(api, informer) as kopf:
+                await until(lambda: (namespace, "theirs") in informer.items, 30)
+    assert {name for space, name in informer.items if space == namespace} == {"listed", "ours", "theirs"}
+    assert (kopf.handled, [read for read, _ in proxy.reads]) == ([("ADDED", "theirs")], ["list", "watch"])
+    assert informer.position >= int(informer.items[namespace, "theirs"]["metadata"]["resourceVersion"])
+
+
+async def test_a_kopf_that_does_not_list_first_ends_the_service(admin):
+    def stream(settings):
+        settings.watching.initial_streaming = True
+
+    async with watching(admin, Informer(admin, KIND, dict), stream) as kopf:
+        with pytest.raises(UnknownKopf, match="without having listed"):
+            await asyncio.wait_for(kopf.relay.until_misused(), 30)
+
+
+@pytest.mark.parametrize("read", [lambda body: body.iter_any(), lambda body: body.readline(), aiter])
+async def test_so_does_one_that_reads_a_watch_past_the_relay(admin, read):
+    relay = Relay(admin, [Informer(admin, KIND, dict)])
+    async with (
+        relay.session() as session,
+        session.get(f"{admin.server}{KIND.path()}?watch=1&resourceVersion=0") as watch,
+    ):
+        with pytest.raises(UnknownKopf):
+            read(watch.content)
+    with pytest.raises(UnknownKopf, match="reads a watch"):
+        await relay.until_misused()
 
 
 async def test_a_list_of_large_objects_comes_in_pages_of_a_bounded_size(admin, namespace, monkeypatch):

@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import asynccontextmanager
+from types import SimpleNamespace
 
 import kopf
 
@@ -11,9 +12,11 @@ from submgr_operator.process import runtime
 
 
 @asynccontextmanager
-async def watching(api, informer):
+async def watching(api, informer, adjust=lambda settings: None):
     registry, settings = kopf.OperatorRegistry(), kopf.OperatorSettings()
     runtime.configure(settings)
+    adjust(settings)
+    relay, handled = Relay(api, [informer]), []
 
     @kopf.on.login(registry=registry)
     async def log_in(**_):
@@ -21,14 +24,15 @@ async def watching(api, informer):
 
     @kopf.on.event(GROUP, "v1", informer.kind.plural, registry=registry)
     async def on_event(event, **_):
+        handled.append((event["type"], event["object"]["metadata"]["name"]))
         informer.on_event(event)
 
-    async with Relay(api, [informer]).session() as session:
+    async with relay.session() as session:
         tasks = await kopf.spawn_tasks(registry=registry, settings=settings, standalone=True, clusterwide=True)
         with runtime.on_termination(lambda: None):
             pass  # gives pytest its signals back
         try:
-            yield
+            yield SimpleNamespace(relay=relay, handled=handled)
         finally:
             for task in tasks:
                 task.cancel()

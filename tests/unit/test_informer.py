@@ -52,8 +52,8 @@ async def test_no_order_of_events_answers_and_lists_sets_the_cache_back_or_the_p
 
     def step():
         if coming and (not with_kopf or dice.random() < 0.5):
-            with_kopf.append(event := coming.pop(0))
-            informer.expect(event)
+            if informer.expect(event := coming.pop(0)):
+                with_kopf.append(event)
             if dice.random() < 0.3:
                 informer.expect({"type": "BOOKMARK", "object": obj("", version_of(event["object"]))})
         elif with_kopf:

@@ -225,8 +225,8 @@ class Api:
             raise ApiError(503, "this replica does not hold the Lease")
 
 
-async def events_of(watch: Response) -> AsyncGenerator[Json, None]:
-    """Raises ApiError for an ERROR event or a broken connection."""
+async def events_of(watch: Response, pause: float = 0.0) -> AsyncGenerator[Json, None]:
+    """Raises ApiError for an ERROR event or a broken connection. `pause` lets events gather between two reads."""
     rest = b""
     with _as_api_error():
         async with watch:
@@ -240,6 +240,7 @@ async def events_of(watch: Response) -> AsyncGenerator[Json, None]:
                         raise ApiError(status.get("code", 0), status.get("message", ""), wait)
                     _trim(event["object"])
                     yield event
+                await asyncio.sleep(pause)
 
 
 @contextmanager

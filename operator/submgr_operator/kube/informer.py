@@ -85,15 +85,18 @@ class Informer(Generic[T]):
         obj = event["object"]
         if self._take(obj, deleted=event["type"] == "DELETED"):
             self._tell(self.listeners, key_of(obj))
-        if event["type"] and _version(obj) in self._streamed:
+        if _version(obj) in self._streamed:
             self._streamed[_version(obj)] = True
             self._advance()
 
-    def expect(self, event: Json) -> None:
-        """The watch has brought this event to kopf. `position` stays behind it until `on_event` has had it too."""
-        # A bookmark needs no handler, and may repeat the version of an event that still does.
-        self._streamed.setdefault(_version(event["object"]), event["type"] == "BOOKMARK")
+    def expect(self, event: Json) -> bool:
+        """The watch has brought this event. If it is news, it must go to kopf, and `position` stays behind it until
+        `on_event` has had it. Most events are not: they echo our own writes."""
+        news = event["type"] != "BOOKMARK" and self._is_news(event["object"], event["type"] == "DELETED")
+        # A bookmark may repeat the version of an event that still needs its handler.
+        self._streamed.setdefault(_version(event["object"]), not news)
         self._advance()
+        return news
 
     def remember(self, obj: Json) -> None:
         """Take in the answer to our own request, unless the watch is already past it."""
@@ -118,8 +121,9 @@ class Informer(Generic[T]):
                 failures += 1
                 await asyncio.sleep(error.retry_after or backoff(failures, first=0.1, longest=1.0))
 
-    async def relist(self) -> None:
-        """Bring the cache up to one consistent list. Events may go on arriving meanwhile. Raises ApiError."""
+    async def relist(self) -> int:
+        """Bring the cache up to one consistent list, and give its version. Events may go on arriving meanwhile.
+        Raises ApiError."""
         async with self._listing:
             started, newest = time.monotonic(), max([self.position, *self._versions.values()])
             position, cached = self.position, dict(self._versions)
@@ -149,6 +153,7 @@ class Informer(Generic[T]):
             self.position, self._listed_at = max(self.position, version), started
         self._advance()
         self._synced.set()
+        return version
 
     async def deleted_since(self, version: int, listed: Callable[[], bool]) -> list[T]:
         """The last state of each object that was deleted between that version and `position`, as it is once `listed`
@@ -178,14 +183,15 @@ class Informer(Generic[T]):
             await first_of(follow(watch), catch_up())
         return [one.value for one in deleted if not isinstance(one, Exception)]
 
+    def _is_news(self, obj: Json, deleted: bool) -> bool:
+        """A deletion may carry the version that the answer to our last write had."""
+        version, known = _version(obj), self._versions.get(key_of(obj), 0)
+        return version > self.position and (version > known or (version == known and deleted))
+
     def _take(self, obj: Json, deleted: bool = False) -> bool:
-        """Whether this was news. A deletion may carry the version that the answer to our last write had."""
-        key, version = key_of(obj), _version(obj)
-        known = self._versions.get(key, 0)
-        if version <= self.position or version < known or (version == known and not deleted):
-            return False
-        self._put(key, version, None if deleted else self._read(obj))
-        return True
+        if news := self._is_news(obj, deleted):
+            self._put(key_of(obj), _version(obj), None if deleted else self._read(obj))
+        return news
 
     def _read(self, obj: Json) -> _Parsed[T] | Exception:
         try:

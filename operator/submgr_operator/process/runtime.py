@@ -8,6 +8,7 @@ from typing import Any, cast
 
 import kopf
 
+from submgr_core.work import first_of
 from submgr_operator.kube.api import GROUP, Api, ApiError
 from submgr_operator.kube.informer import Informer
 from submgr_operator.kube.relay import Relay, report_missing_crd
@@ -24,7 +25,7 @@ class _NoDiffBase(kopf.MultiDiffBaseStorage):
 
 
 def configure(settings: kopf.OperatorSettings) -> None:
-    """kopf lists, watches and dispatches. It writes nothing, and needs no rights beyond our own kinds."""
+    """kopf watches and dispatches. It writes nothing, and needs no rights beyond our own kinds."""
     settings.posting.enabled = False
     settings.scanning.disabled = True
     settings.persistence.diffbase_storage = _NoDiffBase([])
@@ -34,6 +35,7 @@ def configure(settings: kopf.OperatorSettings) -> None:
     settings.queueing.exit_timeout = 0.5
     settings.networking.error_backoffs = itertools.repeat(_RETRY_SECONDS)
     settings.networking.request_timeout = None  # the relay has deadlines of its own
+    settings.watching.initial_streaming = False  # The relay lists when kopf does.
     settings.watching.inactivity_timeout = math.inf
     settings.process.ultimate_exiting_timeout = None
 
@@ -83,7 +85,7 @@ class Runtime:
 
     async def start(self) -> None:
         """Start serving, and return once our CRDs are installed, since kopf looks for them only once."""
-        self._serving = asyncio.create_task(self._serve())
+        self._serving = asyncio.create_task(first_of(self._serve(), self._relay.until_misused()))
         self._serving.add_done_callback(lambda _: self._ended.set())
         while not await self._crds_installed():
             for informer in self._replica.informers:
