@@ -31,6 +31,8 @@ class Faults:
         """Rounds of load and faults, each followed by a verdict. Ends with the first that finds something."""
         for node in self._ric.nodes:
             node.script.delay = self._random.uniform(0, 0.05)  # so that a kill finds procedures open
+        for node in self._ric.nodes[1::2]:
+            node.script.accept_duplicates = True
         self._ric.rtmgr.delay = 0.002
         await self._load.set_up()
 
@@ -62,6 +64,7 @@ class Faults:
         for step in some(kills / 40):
             step[-1] = [self.kill_and_takeover]
         peers = {self.node_flap: 4, self.redis_restart: 25, self.rtmgr_restart: 25, self.e2_termination_restart: 40}
+        peers[self.node_stall] = 10
         for fault, every in peers.items():
             for step in some(math.ceil(kills / every)):
                 step[-1].append(fault)
@@ -136,6 +139,11 @@ class Faults:
         if not node.state.connected:
             await node.connect()
         self._load.flapped_at[node.name] = time.monotonic()
+
+    async def node_stall(self) -> None:
+        """For longer than a request's timeout, on the nodes that run a resend twice."""
+        seconds = self._random.uniform(2.5, 8)
+        await asyncio.gather(*(node.stall(seconds) for node in self._ric.nodes[1::2]))
 
     async def _pause(self, seconds: float) -> None:
         leader = await self._rig.leader()

@@ -50,6 +50,8 @@ class Script:
     """The node name that answers seem to come from."""
     crash_after_subscribe: float | None = None
     """Drop the connection after each subscription, and come back after so many seconds."""
+    accept_duplicates: bool = False
+    """Run a second copy of an id that it runs already, as the flavours of real nodes always do."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,7 +88,7 @@ class E2Node:
         self.subscriptions: dict[int, e2ap.SubscriptionRequest] = {}
         """What it runs, by instance id; only admitted actions."""
         self.copies: Counter[int] = Counter()
-        """How many times it runs each instance id. Only a flavour that accepts an id again has more than one."""
+        """How many times it runs each instance id. Only a node that accepts an id again has more than one."""
         self.received: History[Received] = History()
         self.duplicates: History[int] = History()
         self.aborts: History[str] = History()
@@ -255,7 +257,7 @@ class E2Node:
         again = id in self.subscriptions and not _all_policies((*request.actions, *self.subscriptions[id].actions))
         if again:
             self.duplicates.add(id)
-            if self._refuses_duplicates:
+            if self._refuses_duplicates and not script.accept_duplicates:
                 return self._failure(request, script.duplicate_cause)
         if script.refuse:
             return self._failure(request, script.refuse)

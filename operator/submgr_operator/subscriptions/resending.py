@@ -38,4 +38,5 @@ class Resends:
                 self._doubted = list(allocation.members())
                 allocation.doubt()
         if self._doubted:
-            self._doubted = [member for member in self._doubted if planner.in_doubt(member.subscription)]
+            held = set(allocation.members())  # A tombstone answers for the others.
+            self._doubted = [one for one in self._doubted if one in held and planner.in_doubt(one.subscription)]
