@@ -31,6 +31,9 @@ async def test_faults_under_load_lose_and_leak_nothing_and_the_judge_would_see_i
         node.subscriptions[60000] = replace(request, actions=(replace(request.actions[0], definition=b"stray"),))
         assert await kinds() == {"leaked"}
         del node.subscriptions[60000]
+        node.copies[shared] += 1
+        assert await kinds() == {"duplicated"}
+        node.copies[shared] -= 1
         rtmgr.entries[60000] = {rig.ric.xapps[0].address}
         assert await kinds() == {"leaked"}
         del rtmgr.entries[60000]
