@@ -87,6 +87,14 @@ def installed(request, tmp_path_factory):
     )
 
 
+@pytest.fixture(autouse=True)
+async def _clean_up(installed):
+    """Even after a failure, and while the operator can still remove its finalizers."""
+    yield
+    for namespace in ("default", "ricplt"):
+        await installed.kubectl("delete", "e2set,e2sub", "--all", "--timeout=60s", namespace=namespace)
+
+
 async def test_the_examples_cover_the_fleet_and_applying_them_again_changes_nothing(installed):
     examples = "---\n".join(installed.example(file.name) for file in sorted((ROOT / "examples/fleet").iterdir()))
     await installed.kubectl("apply", "--server-side", "-f", "-", input=examples)
