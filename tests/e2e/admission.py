@@ -30,7 +30,7 @@ async def mutating(world, xapp, path, value):
         spec = {"node": "any", "ranFunctionId": 2, "xapp": xapp.spec, "items": [item()]}
         body = {"apiVersion": "submgr.ricplt/v1", "kind": "E2Subscription", "metadata": {"name": "try"}, "spec": spec}
         status, answer = await world.request("POST", world.path("")[:-1] + "?dryRun=All", body)
-        assert status == 201, answer
+        assert status in (201, 422), answer
         return bool(calls)
 
     async def lifted():

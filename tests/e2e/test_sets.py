@@ -308,6 +308,17 @@ async def test_a_field_that_an_admission_policy_changes_is_named_and_not_fought_
     await world.ready("all", **SETS)
 
 
+async def test_a_set_whose_updates_are_all_refused_is_stalled_and_not_rolling_out(world, xapp):
+    await fleet(world, 2)
+    await apply_set(world, xapp)
+    await counts(world, ready=2)
+    async with mutating(world, xapp, "/spec/timeoutSeconds", -1):
+        await apply_set(world, xapp, item(definition="02"))
+        stalled = condition(await world.reason("all", "WriteRefused", **SETS), "Stalled")
+        assert "spec.timeoutSeconds" in stalled["message"]
+    await world.ready("all", **SETS)
+
+
 async def test_the_manuals_backup_and_restore_keeps_ids_and_labels(own_world, tmp_path):
     manual = (Path(__file__).parents[2] / "docs/operations.md").read_text()
     back_up, restore = manual.partition("## Backup and restore")[2].split("```")[1].removeprefix("sh\n").split("\n", 1)

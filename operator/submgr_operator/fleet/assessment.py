@@ -88,6 +88,8 @@ class Count(Enum):
     DESIRED = auto()
     UPDATED = auto()
     OUTDATED = auto()
+    UNWRITABLE = auto()
+    """Outdated, and the API server refuses its update."""
     READY = auto()
     STALLED = auto()
     DISCONNECTED = auto()

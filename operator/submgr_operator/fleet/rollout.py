@@ -71,7 +71,7 @@ class Rollout:
         if desired and away == desired:
             why = f"node state cannot be read: {outage}" if outage else f"all {desired} selected nodes are disconnected"
             return Verdict(Health.RECONCILING, "WaitingForNodes", why)
-        if outdated:
+        if outdated > counts[Count.UNWRITABLE]:
             return Verdict(Health.RECONCILING, "RollingOut", f"{updated} of {desired} nodes have the template{first}")
         if counts[Count.BUSY]:
             return Verdict(Health.RECONCILING, "Subscribing", f"{ready} of {desired} nodes are subscribed{first}")

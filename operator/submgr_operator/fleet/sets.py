@@ -293,8 +293,6 @@ def _underway(assessment: Assessment) -> Assessment:
 
 def _stalled(assessment: Assessment, reason: str, error: Exception) -> Assessment:
     kept = (Count.DESIRED,) if assessment.need is Need.ADOPT else (Count.DESIRED, Count.OUTDATED)
-    return Assessment(
-        assessment.node,
-        (*(one for one in assessment.counts if one in kept), Count.STALLED),
-        failure=(reason, str(error)[:512]),
-    )
+    counts = [one for one in assessment.counts if one in kept]
+    counts += [Count.STALLED, Count.UNWRITABLE] if Count.OUTDATED in counts else [Count.STALLED]
+    return Assessment(assessment.node, tuple(counts), failure=(reason, str(error)[:512]))
