@@ -7,7 +7,7 @@ import yaml
 
 from submgr_core import e2sm
 from submgr_lab.ric import until
-from submgr_operator.explain import run
+from submgr_operator.commands.explain import run
 from submgr_operator.subscriptions.desired import Desired, item_spec
 from tests.e2e.fleet import SETS, apply_set, child, fleet, shown
 from tests.e2e.world import OPAQUE, item

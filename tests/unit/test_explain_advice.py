@@ -4,8 +4,8 @@ import pytest
 
 from submgr_core import e2sm
 from submgr_core.subscriptions.model import Reason
-from submgr_operator.explain import findings, screen
-from submgr_operator.explain.lookup import Evidence
+from submgr_operator.commands.explain import findings, screen
+from submgr_operator.commands.explain.lookup import Evidence
 from submgr_operator.subscriptions.store import Stored
 
 

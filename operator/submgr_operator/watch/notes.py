@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable
 
 from submgr_core.e2sm import LARGEST_INDICATION
-from submgr_operator.explain import findings, screen
-from submgr_operator.explain.lookup import NotFound, look_up
+from submgr_operator.commands.explain import findings, screen
+from submgr_operator.commands.explain.lookup import NotFound, look_up
 from submgr_operator.kube.api import Api, ApiError
 from submgr_operator.watch.receiver import Receiver, State, Stream
 

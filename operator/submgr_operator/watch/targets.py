@@ -4,7 +4,7 @@ import logging
 
 from submgr_core import e2sm
 from submgr_core.spelling import did_you_mean
-from submgr_operator.explain.lookup import NamesASet, NotFound, look_up
+from submgr_operator.commands.explain.lookup import NamesASet, NotFound, look_up
 from submgr_operator.kube.api import Json, Key
 from submgr_operator.kube.names import label_value
 from submgr_operator.resources.e2_subscription import KIND

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from submgr_core import e2sm, hosts, own_name
 from submgr_core.subscriptions.model import Reason, Stage
 from submgr_core.subscriptions.routing import NO_GROUP_ROUTES
-from submgr_operator.explain.lookup import Evidence, instance_ids, request_of
+from submgr_operator.commands.explain.lookup import Evidence, instance_ids, request_of
 from submgr_operator.fleet.staleness import STALE_SINCE
 from submgr_operator.kube.api import Json
 from submgr_operator.resources.e2_node import resource_name

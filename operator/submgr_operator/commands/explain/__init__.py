@@ -4,8 +4,8 @@ import json
 import logging
 import sys
 
-from submgr_operator.explain import findings, screen
-from submgr_operator.explain.lookup import NotFound, look_up
+from submgr_operator.commands.explain import findings, screen
+from submgr_operator.commands.explain.lookup import NotFound, look_up
 from submgr_operator.kube.api import Api
 
 
