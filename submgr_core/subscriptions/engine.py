@@ -115,7 +115,9 @@ class Engine:
         assert self._started, "ids are handed out only after start()"
         sub = self._equal_report(node, function, spec)
         if sub is None:
-            if unique := function in self._tuning().unique_requestor_functions:
+            # FlexRIC mixes up the events of subscriptions that share a requestor id, and a watcher must harm no one.
+            watching = not spec.registered and self.links.link(node).flexric
+            if unique := watching or function in self._tuning().unique_requestor_functions:
                 self.ids.pass_over(partial(self._requestor_id_in_use, node), most=UNIQUE_REQUESTOR_IDS)
             instance_id = self.ids.take(changed)
             if instance_id is None:

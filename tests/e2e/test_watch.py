@@ -221,6 +221,18 @@ async def test_rc_is_written_readably_and_explained_and_shown_with_the_nodes_own
     assert (row["measurement"], row["ue"], row["value"]) == ("RRC State Changed To", "amfUeNgapId=7", "0")
 
 
+async def test_on_flexric_a_watcher_neither_takes_an_xapps_events_nor_sends_it_any(world, xapp, watch):
+    node = await world.node(flavour="oai")
+    await shown(world, node, "CONNECTED")
+    theirs = await world.subscribe("theirs", node, xapp, THROUGHPUT)
+    running = await watch("--node", node.name, "-m", "RRC State Changed To", "--count=1")
+    (own,) = await members(world, 1)
+    node.indicate(own["status"]["items"][0]["instanceId"])
+    assert await running.ends() == 0, running.said
+    assert (own["status"].get("warnings"), len(xapp.indications[theirs])) == (None, 0)
+    assert [request.requestor_id == 123 for request in node.requests] == [True, False]
+
+
 async def test_text_reaches_the_node_as_it_stands(world, opaque_node, xapp):
     action = {"id": 1, "type": "report", "definition": {"text": '{"cell": "Süd"}\n'}}
     await world.subscribe("ccc", opaque_node, xapp, {"id": 1, "eventTrigger": {"text": "{}"}, "actions": [action]})
