@@ -1,4 +1,5 @@
-"""Finding the control plane's programs: in KUBEBUILDER_ASSETS, in the user's cache, by download or by a build."""
+"""Finding the control plane's programs: in KUBEBUILDER_ASSETS, in the user's cache, by download, from conda-forge or
+by a build."""
 
 import json
 import os
@@ -9,12 +10,16 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from submgr_lab import LabError, envtest, go_build
+from submgr_lab import LabError, conda, envtest, go_build
 from submgr_lab.files import building, cache
 from submgr_lab.go_build import ETCD, KUBERNETES
 
 OLDEST_MINOR = 28
 SERVERS = ("etcd", "kube-apiserver", "kube-controller-manager")
+_CONDA_KUBERNETES, _CONDA_ETCD = "1.34.3", "3.4.16"
+_CONDA_PACKAGE = "kubernetes-server", _CONDA_KUBERNETES
+_CONDA_MARK = "written-by-conda-forge"
+"""This file marks a data directory of conda-forge's etcd, which is too far from ours for either to open the other's."""
 
 
 def binary(name: str) -> Path:
@@ -25,8 +30,7 @@ def binary(name: str) -> Path:
 def programs(names: Sequence[str], kubernetes: str | None = None, any_release: bool = False) -> dict[str, Path]:
     """The path of each program. `kubernetes` is the servers' version; etcd and kubectl do not follow it.
 
-    `any_release` allows the published programs, which are older than those that we build. It does not suit a data
-    directory, since etcd cannot open what a later etcd wrote.
+    `any_release` allows the published programs and conda-forge's, which are older than those that we build.
     """
     kubernetes = _checked(kubernetes or os.environ.get("SUBMGR_LAB_KUBERNETES") or KUBERNETES)
     versions = {name: kubernetes if name.startswith("kube-") else KUBERNETES for name in names}
@@ -38,11 +42,41 @@ def programs(names: Sequence[str], kubernetes: str | None = None, any_release: b
         if "kubectl" in missing and (kubectl := _fitting_kubectl()):
             paths["kubectl"] = kubectl
             missing.remove("kubectl")
-        if missing and any_release and set(versions.values()) == {KUBERNETES} and (published := _published(missing)):
-            return paths | {name: published / name for name in missing}
+        if missing and any_release and set(versions.values()) == {KUBERNETES}:
+            # The servers come from one release, so they also replace those of a build that lacks one.
+            taken = [name for name in names if name in missing or (name in SERVERS and not _given(name))]
+            if ready := (not conda.cached(*_CONDA_PACKAGE) and _published(taken)) or _from_conda():
+                return paths | {name: ready / name for name in taken}
         for version in sorted({versions[name] for name in missing}):
             go_build.build([name for name in missing if versions[name] == version], version, _built_in(version))
     return paths
+
+
+def programs_for(data_dir: Path, names: Sequence[str], kubernetes: str | None = None) -> dict[str, Path]:
+    """As `programs`, but only those that can read this data directory, now and at each later start."""
+    mark, chosen = data_dir / _CONDA_MARK, kubernetes or os.environ.get("SUBMGR_LAB_KUBERNETES")
+    at_hand = all(_given(name) or (_built_in(KUBERNETES) / name).exists() for name in names)
+    is_new = not (data_dir / "etcd").exists()
+    if not mark.exists() and is_new and not (chosen or at_hand or _given("etcd")) and _from_conda():
+        mark.write_text(f"Kubernetes {_CONDA_KUBERNETES}, etcd {_CONDA_ETCD}\n")
+    if not mark.exists():
+        return programs(names, kubernetes)
+    paths = {name: path for name in names if (path := _given(name))}
+    if chosen:
+        paths |= programs([name for name in names if name != "etcd"], kubernetes)
+    if missing := [name for name in names if name not in paths]:
+        if not (ready := _from_conda()):
+            raise LabError(
+                f"{data_dir} was written by conda-forge's {mark.read_text().strip()}, and needs those again. "
+                "Install micromamba, or put them into KUBEBUILDER_ASSETS"
+            )
+        paths |= {name: ready / name for name in missing}
+    return paths
+
+
+def _from_conda() -> Path | None:
+    beside = f"kubernetes-client=={_CONDA_KUBERNETES}", f"etcd=={_CONDA_ETCD}"
+    return prefix / "bin" if (prefix := conda.installed(*_CONDA_PACKAGE, *beside)) else None
 
 
 def _checked(version: str) -> str:
@@ -69,7 +103,7 @@ def _published(names: Sequence[str]) -> Path | None:
     try:
         return envtest.unpacked()
     except LabError as error:
-        print(f"{error}. Building the programs instead.", file=sys.stderr)
+        print(f"{error}. Trying conda-forge, and then a build.", file=sys.stderr)
         return None
 
 

@@ -64,14 +64,14 @@ def programs(
     directory: Annotated[Path, typer.Argument(help="It is made if need be.", file_okay=False)],
     kubernetes: Kubernetes = None,
 ) -> None:
-    """Put the programs that `lab cluster` needs into a directory, for use as KUBEBUILDER_ASSETS elsewhere."""
+    """Put the control plane's programs and kubectl into a directory, for use as KUBEBUILDER_ASSETS elsewhere."""
     import shutil
 
     from submgr_lab import binaries
 
     with _foreground():
         directory.mkdir(parents=True, exist_ok=True)
-        for name, path in binaries.programs(binaries.SERVERS, kubernetes).items():
+        for name, path in binaries.programs([*binaries.SERVERS, "kubectl"], kubernetes).items():
             if path != (directory / name).absolute():
                 shutil.copy(path, directory / name)
             typer.echo(directory / name)

@@ -23,7 +23,7 @@ from urllib.parse import urlsplit
 import yaml
 
 from submgr_lab import LabError
-from submgr_lab.binaries import SERVERS, binary, programs
+from submgr_lab.binaries import SERVERS, binary, programs, programs_for
 from submgr_lab.certificates import write_certificates
 from submgr_lab.files import cache, shipped, write_private
 from submgr_lab.process import Child, free_port, is_free
@@ -176,9 +176,13 @@ class ControlPlane(Cluster):
 
     def __enter__(self) -> Self:
         names = SERVERS if self._controllers else SERVERS[:2]
-        self._programs = programs(names, self._kubernetes, any_release=self._data_dir is None)
         try:
             self._prepare()
+            self._programs = (
+                programs_for(self.directory, names, self._kubernetes)
+                if self._data_dir
+                else programs(names, self._kubernetes, any_release=True)
+            )
             self._start_etcd()
             self.start_api_server()
             self.install_crds()

@@ -11,13 +11,17 @@ from submgr_lab.files import building, cache
 _PATIENCE_SECONDS = 300
 
 
-def installed(package: str, version: str) -> Path | None:
-    """The directory into which the package is installed, or None if it cannot be had."""
+def cached(package: str, version: str) -> Path | None:
     # A package is tied to the directory that it was installed in, so a mark, and not a rename, says that it is whole.
-    target = cache() / f"conda-forge-{package}-{version}"
-    whole = target / ".whole"
+    return target if ((target := _place(package, version)) / ".whole").exists() else None
+
+
+def installed(package: str, version: str, *beside: str) -> Path | None:
+    """The directory into which the package is installed, or None if it cannot be had. `beside` are further packages
+    for the same directory, each as `name==version`."""
+    target = _place(package, version)
     with building(package), tempfile.TemporaryDirectory(dir=cache()) as downloads:
-        if whole.exists():
+        if cached(package, version):
             return target
         if not (micromamba := shutil.which("micromamba")):
             return None
@@ -25,13 +29,17 @@ def installed(package: str, version: str) -> Path | None:
         shutil.rmtree(target, ignore_errors=True)
         # With --quiet, micromamba would not say why it fails.
         options = ["--yes", "--override-channels", "--channel", "conda-forge", "--root-prefix", downloads]
-        command = [micromamba, "create", *options, "--prefix", str(target), f"{package}=={version}"]
+        command = [micromamba, "create", *options, "--prefix", str(target), f"{package}=={version}", *beside]
         if fault := _fault_of(command):
             print(f"micromamba cannot install {package} {version}:\n{fault}", file=sys.stderr)
             shutil.rmtree(target, ignore_errors=True)
             return None
-        whole.touch()
+        (target / ".whole").touch()
     return target
+
+
+def _place(package: str, version: str) -> Path:
+    return cache() / f"conda-forge-{package}-{version}"
 
 
 def _fault_of(command: list[str]) -> str | None:

@@ -56,7 +56,7 @@ def build(names: Sequence[str], kubernetes: str, directory: Path) -> None:
         f"Building {', '.join(names)} into {directory}.\n"
         "This happens once, and a whole control plane takes five to ten minutes on two cores. To avoid it, set\n"
         "KUBEBUILDER_ASSETS to a directory with these programs, or give the demo a cluster with --kubeconfig.\n"
-        "conda-forge has them in its packages kubernetes-server, kubernetes-client and etcd."
+        "With micromamba on PATH, the demo, the tests and a new data directory take conda-forge's instead."
     )
     go, packages, drafts = _Go(directory / "source"), [f"./{name}" for name in names], directory / "drafts"
     for name in names:

@@ -29,8 +29,8 @@ def timers_of(story):
 
 @pytest.fixture(scope="session", autouse=True)
 def _programs():
-    """On a new machine, all are built before the first story, since a build would starve those that run beside it."""
-    programs([*SERVERS, "kubectl"])
+    """On a new machine, all are prepared before the first story, since a build would starve those beside it."""
+    programs([*SERVERS, "kubectl"], any_release=True)
 
 
 @pytest.fixture(scope="session")

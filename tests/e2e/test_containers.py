@@ -18,6 +18,7 @@ from urllib.request import ProxyHandler, build_opener
 import pytest
 import yaml
 
+from submgr_lab.binaries import SERVERS, programs
 from submgr_lab.ric import Ports
 from tests.e2e.container import ROOT, Image
 from tests.e2e.pods import loopback
@@ -192,7 +193,9 @@ def test_the_compose_guides_containers_start(image, cleanup, tmp_path):
     guide, address = (ROOT / "docs/compose.md").read_text(), loopback()
     prepare = re.search(r"^ *(submgr lab programs .*)", guide, re.M)[1]
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-    subprocess.run(prepare, shell=True, check=True, cwd=tmp_path, env=os.environ | {"PATH": path})
+    at_hand = str(programs(SERVERS, any_release=True)["etcd"].parent)  # This spares the build.
+    env = os.environ | {"PATH": path, "KUBEBUILDER_ASSETS": at_hand}
+    subprocess.run(prepare, shell=True, check=True, cwd=tmp_path, env=env)
     cleanup.callback(shutil.rmtree, tmp_path / "submgr")
     override = yaml.safe_load(re.search(r"```yaml\n(.*?) *```", guide, re.S)[1].replace("10.0.2.30", address))
 

@@ -8,7 +8,6 @@ from pathlib import Path
 import aiohttp
 import pytest
 
-from submgr_lab.binaries import binary
 from submgr_lab.cluster import Cluster
 from submgr_lab.process import Child, free_port, is_free
 from submgr_lab.waiting import until
@@ -31,8 +30,6 @@ def lab(tmp_path):
 
 
 async def test_a_cluster_keeps_its_state_and_no_part_outlives_the_command(lab, tmp_path):
-    for name in ("etcd", "kube-apiserver", "kube-controller-manager"):
-        binary(name)
     kubeconfig = tmp_path / "kubeconfig"
     command = ("cluster", "--write-kubeconfig", kubeconfig, "--data-dir", tmp_path / "data")
     first = lab(*command)

@@ -169,8 +169,13 @@ async def test_running_pods_are_upgraded_from_the_last_release_and_no_node_notic
         stored = json.loads(await site.kubectl("get", "e2subscriptions", "-o", "json"))["items"]
         return nodes[:3], [(one["metadata"]["uid"], one["status"]["items"]) for one in stored]
 
-    example = tmp_path / "examples/fleet/throughput.yaml"
-    async with applied(site, "default", example.read_text()), busy_xapp(site) as is_served:
+    # The set keeps to the DUs that are there now, since the xApp's nodes must run nothing else.
+    await site.kubectl("label", "--overwrite", "e2nodes", "--all", "story=upgrade")
+    example = (tmp_path / "examples/fleet/throughput.yaml").read_text()
+    async with (
+        applied(site, "default", example.replace("submgr.ricplt/type: gnb", "story: upgrade")),
+        busy_xapp(site) as is_served,
+    ):
         await set_is_ready(site, "throughput")
         before = await state()
         await install(site, "lab")

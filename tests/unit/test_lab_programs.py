@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import shutil
 import tarfile
 import threading
 from functools import partial
@@ -97,6 +98,43 @@ def test_a_data_directory_the_controller_manager_and_a_chosen_version_need_the_b
     default = go_build.KUBERNETES
     wanted = [(["etcd"], default), ([*binaries.SERVERS], default), (["kube-apiserver"], "1.28.11"), (["etcd"], default)]
     assert (machine.requests, machine.builds) == ([], wanted)
+
+
+def give_micromamba(machine):
+    """It installs nothing, but notes each call."""
+    script = f'#!/bin/sh\necho "$@" >>{machine.bin}/calls\nwhile [ "$1" != --prefix ]; do shift; done\n/bin/mkdir "$2"'
+    (micromamba := machine.bin / "micromamba").write_text(script)
+    micromamba.chmod(0o755)
+
+
+def sources(found):
+    return {"conda" if "conda-forge" in str(path) else "build" for path in found.values()}
+
+
+def test_without_the_download_conda_forge_comes_before_a_build_and_is_asked_once(machine):
+    give_micromamba(machine)
+    for names in (DEMO, binaries.SERVERS, DEMO):
+        assert sources(binaries.programs(names, any_release=True)) == {"conda"}
+    (call,) = (machine.bin / "calls").read_text().splitlines()
+    assert (call.count("=="), len(machine.requests), machine.builds) == (3, 1, [])
+
+
+def test_a_data_directory_keeps_the_programs_that_wrote_it(machine, tmp_path):
+    give_micromamba(machine)
+    (new := tmp_path / "new").mkdir()
+    ((earlier := tmp_path / "earlier") / "etcd").mkdir(parents=True)
+    assert sources(binaries.programs_for(earlier, binaries.SERVERS)) == {"build"}
+    assert sources(binaries.programs_for(new, binaries.SERVERS)) == {"conda"}
+
+    (new / "etcd").mkdir()
+    for path in binaries.programs(binaries.SERVERS).values():
+        path.parent.mkdir(exist_ok=True)
+        path.touch()
+    assert sources(binaries.programs_for(new, binaries.SERVERS)) == {"conda"}
+    shutil.rmtree(binaries.programs_for(new, ["etcd"])["etcd"].parents[1])
+    (machine.bin / "micromamba").unlink()
+    with pytest.raises(LabError, match=r"written by conda-forge's Kubernetes .* Install micromamba"):
+        binaries.programs_for(new, binaries.SERVERS)
 
 
 @pytest.mark.parametrize(("behind", "fits"), [(1, True), (2, False)])
