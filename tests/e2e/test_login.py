@@ -72,6 +72,8 @@ class Home:
 def home(cluster, namespace, tmp_path, monkeypatch):
     for name in ("HTTPS_PROXY", "NO_PROXY", "https_proxy", "no_proxy", "KUBERNETES_SERVICE_HOST"):
         monkeypatch.delenv(name, raising=False)
+    # The lab's cache is under HOME too, so kubectl must be found first, or it would be built again.
+    monkeypatch.setenv("KUBEBUILDER_ASSETS", str(binary("kubectl").parent))
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.setenv("KUBECONFIG", str(tmp_path / "config"))
     return Home(cluster, namespace, tmp_path)
@@ -118,13 +120,13 @@ async def test_each_kind_of_user_comes_as_it_does_with_kubectl(home):
         (plugin(), "plugged"),
         (plugin() | {"token": inline}, "inline"),
         (plugin() | ADMIN, "admin"),
-        ({"auth-provider": {"name": "oidc", "config": {"id-token": inline, **OIDC}}}, "inline"),
     ):
         home.write(user)
         await both_come_as(name)
-
-
-OIDC = {"idp-issuer-url": "https://127.0.0.1:1", "client-id": "it"}
+    # The lab's kubectl is built without auth providers, so it has no say here.
+    home.write({"auth-provider": {"name": "oidc", "config": {"id-token": inline}}})
+    async with Api() as api:
+        assert await name_of(api) == "inline"
 
 
 async def test_the_first_of_several_files_wins_and_empty_or_missing_ones_are_passed_over(home, monkeypatch):
