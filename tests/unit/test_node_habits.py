@@ -338,3 +338,20 @@ async def test_a_resend_that_was_asked_for_while_no_one_led_is_carried_out_once(
     await story.until(lambda: story.status("one").get("observedResend") == "now")
     await story.restart()
     assert story.node.running and len(story.sent(e2ap.SubscriptionRequest)) == 2
+
+
+@story(Make.E2SIM)
+async def test_a_restored_resource_gives_up_an_id_that_has_stood_for_something_else_since(story):
+    story.configure(maxInstanceId=2)
+    await story.restart()
+    await story.ready("restored")
+    snapshot, first = story.world.records.snapshot(), story.status("restored")["instanceIds"]
+    story.delete("restored")
+    story.node.drop()
+    await asyncio.sleep(10)
+    for name in ("later", "reusing"):
+        await story.ready(name)
+    assert story.status("reusing")["instanceIds"] == first
+    story.world.restore(snapshot)
+    await story.becomes("restored", "Reconciling", "NoFreeInstanceId")
+    assert len(story.world.records.tombstones) == 2

@@ -92,5 +92,5 @@ def test_flexric_suffers_if_it_is_taken_for_any_other_node(monkeypatch, finding)
 
 @pytest.mark.parametrize("finding", ["lost", "leaked"])
 def test_a_restore_that_is_not_acted_on_is_noticed(monkeypatch, finding):
-    monkeypatch.setattr(Restores, "_on_restore", lambda self, replaced: None)
+    monkeypatch.setattr(Restores, "_on_restore", lambda self: None)
     assert caught(finding)

@@ -50,8 +50,8 @@ class Informer(Generic[T]):
         self.faults: dict[Key, str] = {}
         """What went wrong with the present version of an object."""
         self.on_fault: Callable[[Key], None] = lambda _: None
-        self.on_restore: Callable[[list[T]], None] = lambda _: None
-        """The server has gone back to an earlier state. This gets the cached objects that are about to be replaced."""
+        self.on_restore: Callable[[], None] = lambda: None
+        """The server has gone back to an earlier state. `items` is about to follow it."""
         self.reconciling: dict[Key, tuple[str, float]] = {}
         """For each object that is neither Ready nor Stalled, the reason, and when we first saw it so."""
         self.position = 0
@@ -142,7 +142,7 @@ class Informer(Generic[T]):
             )
             if restored := version < newest or any(went_back):
                 log.warning("the API server was restored to an earlier state", extra={"kind": self.kind.name})
-                self.on_restore([one for key, one in self.items.items() if self._versions[key] != listed.get(key)])
+                self.on_restore()
                 self.position = 0
                 self._streamed.clear()
             for key in [*(self._versions.keys() - listed.keys()), *changed]:

@@ -82,11 +82,11 @@ class Found(NamedTuple):
     record: Record
 
     def yields_to(self, tombstone: Tombstone, restored: bool) -> bool:
-        """Only the operator writes tombstones, so no claim's word alone gives a tombstone's id another meaning. Nor
-        does a status that was `restored`."""
+        """Only the operator writes tombstones, so no claim's word alone gives a tombstone's id another meaning. If the
+        claim was `restored`, the id may have stood for other content since."""
         ours = (self.record.node, self.record.function, self.record.requestor_id)
         theirs = (tombstone.node, tombstone.function, tombstone.requestor_id)
-        return (restored or self.evidence >= Evidence.CLAIMED) and ours != theirs
+        return restored or (self.evidence >= Evidence.CLAIMED and ours != theirs)
 
     def take_up(self, removals: Quotas | None) -> None:
         """Ids that are to be removed on the claim's word alone count against `removals`. Without that they are

@@ -8,9 +8,10 @@ import logging
 import time
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from typing import NamedTuple
 
 from submgr_core.subscriptions import outcomes
-from submgr_core.subscriptions.model import REQUESTOR_ID, Link, unique_requestor_id
+from submgr_core.subscriptions.model import REQUESTOR_ID, Link, is_policy, unique_requestor_id
 from submgr_operator.kube.api import Key
 from submgr_operator.kube.informer import Informer
 from submgr_operator.subscriptions.annotations import CLAIMS
@@ -20,6 +21,19 @@ log = logging.getLogger(__name__)
 _WRITES_AT_ONCE = 16
 
 
+class _Use(NamedTuple):
+    """What an id stood for."""
+
+    tombstone: Tombstone
+    content: str = ""
+    """Empty for an id that was being given up."""
+
+    @property
+    def meaning(self) -> tuple[object, ...]:
+        one = self.tombstone
+        return one.instance_id, one.node, one.function, one.requestor_id, self.content
+
+
 class Restores:
     """This lasts as long as the process, since the term seldom outlasts a restore."""
 
@@ -27,7 +41,7 @@ class Restores:
         self.seen = asyncio.Event()
         """While this is set, a term must end and the next must call `record`."""
         self._store = store
-        self._forgotten: dict[int, Tombstone] = {}
+        self._forgotten: dict[int, _Use] = {}
         self._heard_at = self._unrestored_at = time.time_ns()
         self._count = 0
         informer.on_restore = self._on_restore
@@ -40,12 +54,12 @@ class Restores:
             return
         count = self._count
         if await self._store.latest_restore() <= _text(self._unrestored_at):  # Else another replica has recorded it.
-            claimed = {_meaning(one) for stored in self._store.items.values() for one in _claimed(stored)}
+            claimed = {use.meaning for stored in self._store.items.values() for use in _uses(stored)}
             latest = outcomes.sent_before(Link())
             lost = [
-                one._replace(sent_before=one.sent_before or latest)
-                for one in self._forgotten.values()
-                if _meaning(one) not in claimed
+                use.tombstone._replace(sent_before=use.tombstone.sent_before or latest)
+                for use in self._forgotten.values()
+                if use.meaning not in claimed
             ]
             for start in range(0, len(lost), _WRITES_AT_ONCE):
                 await asyncio.gather(*map(self._store.write_tombstone, lost[start : start + _WRITES_AT_ONCE]))
@@ -58,23 +72,22 @@ class Restores:
     def _on_change(self, _: Key) -> None:
         self._heard_at = time.time_ns()
 
-    def _on_restore(self, replaced: list[Stored]) -> None:
-        known = [*self._store.known_tombstones.values(), *(one for stored in replaced for one in _claimed(stored))]
+    def _on_restore(self) -> None:
+        uses = [use for stored in self._store.items.values() for use in _uses(stored)]
+        uses += map(_Use, self._store.known_tombstones.values())
+        uses.sort(key=lambda use: bool(use.content))  # One member may be leaving an id that another still wants.
         # What is left from an earlier restore is what the nodes know.
-        self._forgotten = {one.instance_id: one for one in known} | self._forgotten
+        self._forgotten = {use.tombstone.instance_id: use for use in uses} | self._forgotten
         self._unrestored_at, self._count = self._heard_at, self._count + 1
         self.seen.set()
 
 
-def _claimed(stored: Stored) -> Iterator[Tombstone]:
+def _uses(stored: Stored) -> Iterator[_Use]:
     if claim := CLAIMS.load(stored.claim, stored.key):
+        contents = {entry.id: "policy" if is_policy(entry.digest) else entry.digest for entry in claim.entries}
         for id in sorted(claim.ids):
             requestor_id = unique_requestor_id(id) if id in claim.own_requestor_ids else REQUESTOR_ID
-            yield Tombstone(id, stored.node, stored.function, claim.routed, requestor_id)
-
-
-def _meaning(one: Tombstone) -> tuple[int, str, int, int]:
-    return one.instance_id, one.node, one.function, one.requestor_id
+            yield _Use(Tombstone(id, stored.node, stored.function, claim.routed, requestor_id), contents.get(id, ""))
 
 
 def _text(unix_nanoseconds: int) -> str:
