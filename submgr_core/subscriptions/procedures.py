@@ -214,6 +214,9 @@ class Procedures:
         if exchange.interrupted:
             return
         queue.unanswered_deletes += bool(exchange.sends and not exchange.answer)
+        if exchange.answer and exchange.sends > 1:
+            # A next leader could take the other answer, and then our request's, for those to its own two messages.
+            sub.send_at = max(sub.send_at, now() + timeout)
         # Some nodes ignore the delete of an id that they lack.
         lacks_it = before is OnNode.FEWER_COPIES and exchange.sends and not (exchange.answer or sub.link.flexric)
         if lacks_it or (exchange.answer and outcomes.confirms_delete(exchange.answer)):
