@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import math
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Collection
 
 from submgr_core import own_name, problems
 from submgr_core.counters import counters
@@ -32,6 +32,7 @@ _RECEIVES: dict[int, str] = {
     MessageType.RIC_ERROR_INDICATION: "",
 }
 _FETCH_EVERY = 3.0
+_FETCH_AT_REST_EVERY = 30.0
 
 
 class E2Termination:
@@ -48,6 +49,7 @@ class E2Termination:
         self._fetching = asyncio.Lock()
         self._fetched_at = -math.inf
         self._wrong_name = ""
+        self._reached: set[str] = set()
 
     async def send(self, node: str, request: Request, standard: bool) -> None:
         mtype = MessageType.SUB_DEL_REQ if isinstance(request, DeleteRequest) else MessageType.SUB_REQ
@@ -62,6 +64,33 @@ class E2Termination:
             cause = self._wrong_name if isinstance(error, NoRoute) and self._wrong_name else error
             raise E2Unreachable(f"cannot send to E2 Termination: {cause}") from None
         self.asked.set()
+
+    async def reach(self, nodes: Collection[str]) -> dict[str, str]:
+        """What keeps us from each E2 Termination of these nodes, or nothing, by its address. The empty address stands
+        for nodes without a route. With no node left, the earlier addresses are tried, since that may be why."""
+        addresses, unrouted = self._routes(nodes)
+        if unrouted and now() - self._fetched_at > _FETCH_AT_REST_EVERY:
+            await self._refresh_table()
+            addresses, unrouted = self._routes(nodes)
+        self._reached = addresses if nodes else self._reached
+        found = dict(await asyncio.gather(*map(self._try, self._reached)))
+        return found | ({"": self._wrong_name or unrouted} if unrouted else {})
+
+    def _routes(self, nodes: Collection[str]) -> tuple[set[str], str]:
+        addresses, unrouted = set(), ""
+        for node in nodes:
+            try:
+                addresses.update(self._rmr.table.receivers(MessageType.SUB_REQ, node))
+            except NoRoute as error:
+                unrouted = unrouted or str(error)
+        return addresses, unrouted
+
+    async def _try(self, address: str) -> tuple[str, str]:
+        try:
+            await self._rmr.connect(address)
+        except RmrError as error:
+            return address, str(error)
+        return address, ""
 
     def read(self, frame: Frame) -> Answer | DeleteRequired | Unreadable | None:
         """A node's message. The frame's type is only a hint: E2 Termination labels a Delete Failure as 12012."""

@@ -82,6 +82,8 @@ class Turns:
 
     def __init__(self, at_once: int) -> None:
         self.queued = 0
+        self.trouble = ""
+        """Why the latest call failed, unless rtmgr only declined it."""
         self._turns = asyncio.Semaphore(at_once)
         self._timeouts = 0
         self._silent: tuple[float, str] = (-1.0, "")
@@ -97,11 +99,12 @@ class Turns:
                 try:
                     result = await method(*arguments)
                 except RtmgrError as error:
+                    self.trouble = "" if isinstance(error, Refused | Unsupported) else str(error)
                     self._timeouts = self._timeouts + 1 if isinstance(error, NoAnswer) and error.timed_out else 0
                     if self._timeouts >= 2:
                         self._silent = (now(), str(error))
                     raise
-                self._timeouts = 0
+                self._timeouts, self.trouble = 0, ""
                 return result
         finally:
             self.queued -= 1

@@ -35,6 +35,7 @@ from submgr_operator.fleet.nodes import Mirror, StoredNode
 from submgr_operator.fleet.sets import Sets, StoredSet
 from submgr_operator.kube.api import Api, ApiError
 from submgr_operator.kube.informer import Informer
+from submgr_operator.lookout import Lookout
 from submgr_operator.metrics import Metrics
 from submgr_operator.presence import Presence
 from submgr_operator.process import logs
@@ -108,6 +109,7 @@ class Service:
         self._events = self._replica.events
         self._store = KubeStore(api, self._subscriptions, self._events, self._namespace)
         self._restores = Restores(self._subscriptions, self._store)
+        self._lookout = Lookout(self._replica.lease, self._links, self._store, self._settings)
         self._rest = RestApi(self._settings)
         self._metrics = Metrics(self._links, self._settings)
         self._requests = Requests(self._namespace, self._events)
@@ -232,6 +234,7 @@ class Service:
                     engine.sweep.run(rmr.address),
                     expiry.run(),
                     presence.run(),
+                    self._lookout.run(engine, controller.context.quotas, termination),
                 )
             self._rest.submissions = None
             if self._restores.seen.is_set():

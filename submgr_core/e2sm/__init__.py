@@ -1,8 +1,17 @@
 """E2 service models: the payloads that a resource can spell out in place of hex, what a node's RAN functions offer,
 and their indications. To add a model, write a package like `kpm` and list it in `functions.MODELS`."""
 
-from submgr_core.e2sm.checks import EXPLAIN_A_REFUSAL, REASONS, best_function, check
-from submgr_core.e2sm.functions import MODELS, NAMES, Function, clean_oid, compile_models, identify, identify_all
+from submgr_core.e2sm.checks import EXPLAIN_A_REFUSAL, MAY_ABORT_NODE, REASONS, best_function, check
+from submgr_core.e2sm.functions import (
+    MODELS,
+    NAMES,
+    Function,
+    ListedFunction,
+    clean_oid,
+    compile_models,
+    identify,
+    identify_all,
+)
 from submgr_core.e2sm.model import (
     LARGEST_INDICATION,
     E2smError,
@@ -22,11 +31,13 @@ from submgr_core.e2sm.neutral import caveat, describe_definition, describe_trigg
 __all__ = [
     "EXPLAIN_A_REFUSAL",
     "LARGEST_INDICATION",
+    "MAY_ABORT_NODE",
     "MODELS",
     "NAMES",
     "REASONS",
     "E2smError",
     "Function",
+    "ListedFunction",
     "Named",
     "Offer",
     "OfferedOtherwise",

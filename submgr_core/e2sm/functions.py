@@ -4,7 +4,7 @@ e2sim gives KPM the OID `OID123`, and NORI lists CCC under KPM's."""
 import contextlib
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import orjson
@@ -61,6 +61,17 @@ class Function:
         return _from_status(orjson.dumps({name: value for name, value in entry.items() if name != "revision"}))
 
 
+@dataclass(frozen=True, slots=True)
+class ListedFunction(RanFunction):
+    """A RAN function as an E2Node lists it: read already, and without its definition."""
+
+    read: Function = field(default_factory=Function)
+
+    @classmethod
+    def from_status(cls, entry: Json) -> "ListedFunction":
+        return cls(entry["id"], entry.get("oid", ""), entry.get("revision", 0), read=Function.from_status(entry))
+
+
 def compile_models() -> None:
     """Compile each model's ASN.1 now, and not when it is first used."""
     for model in MODELS.values():
@@ -77,7 +88,9 @@ def identify_all(functions: Iterable[RanFunction]) -> list[Function]:
     """A node's functions, in their order."""
     found, left = [], 2 * MAX_BYTES_A_NODE
     for function in functions:
-        if len(function.definition) <= left:
+        if isinstance(function, ListedFunction):
+            found.append(function.read)
+        elif len(function.definition) <= left:
             left -= len(function.definition)
             found.append(identify(function.oid, function.definition, function.id))
         else:

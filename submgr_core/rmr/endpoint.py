@@ -115,6 +115,10 @@ class RmrEndpoint:
     async def send_to(self, address: str, frame: Frame) -> None:
         await self._data.send(address, self._encode(frame, self.port))
 
+    async def connect(self, address: str) -> None:
+        """Have the connection that a send would use, and say nothing on it. Raises RmrError."""
+        await self._data.send(address, b"")
+
     async def reply(self, request: Frame, frame: Frame) -> None:
         """Return to sender. The reply has the request's call id, and its xid, meid and subid unless it sets its own."""
         subid = request.subid if frame.subid == -1 else frame.subid

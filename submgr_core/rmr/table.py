@@ -81,6 +81,14 @@ class RouteTable:
             turn = self._turns[mtype, key] = self._turns.get((mtype, key), -1) + 1
         return [group[turn % len(group)] for group in groups]
 
+    def receivers(self, mtype: int, meid: str) -> list[str]:
+        """As `lookup`, but it uses up no member's turn."""
+        turns = dict(self._turns)
+        try:
+            return self.lookup(mtype, meid=meid)
+        finally:
+            self._turns = turns
+
     def static_targets(self, mtype: int, subid: int) -> frozenset[str]:
         """Every address to which the seed file may send such a message; none once a table has been pushed."""
         entries = {} if self.pushed else self._entries.get(mtype, {})

@@ -1,5 +1,6 @@
 """How many items, bytes and tombstones one xApp, one namespace and all resources together may hold."""
 
+import heapq
 from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
@@ -33,6 +34,13 @@ class Usage(NamedTuple):
         }
 
 
+class Level(NamedTuple):
+    setting: str
+    whose: str
+    used: int
+    limit: int
+
+
 class Quotas:
     def __init__(self, controls: Callable[[], Controls]) -> None:
         self._controls = controls
@@ -48,6 +56,12 @@ class Quotas:
                     self._waiting.setdefault(quota, {})[when_free] = None
                 return f"{whose} may hold {limit} {setting.split('_')[1]} (controls.{to_camel(setting)})"
         return None
+
+    def fullest(self, count: int) -> list[Level]:
+        controls = self._controls()
+        limited = ((*quota, used, getattr(controls, quota[0])) for quota, used in self._used.items())
+        fullest = heapq.nlargest(count, (one for one in limited if one[3]), key=lambda one: one[2] / one[3])
+        return [Level(to_camel(setting), whose, used, limit) for setting, whose, used, limit in fullest]
 
     def change(self, old: Usage, new: Usage) -> None:
         for quota, more in _differences(old, new).items():
