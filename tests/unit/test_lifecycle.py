@@ -80,3 +80,7 @@ def test_phases_only_move_on_and_nothing_is_written_to_a_resource_that_is_absent
                 assert step > phase
             elif facts.presence is Presence.ABSENT:
                 assert step is Step.WRITE_TOMBSTONES
+
+
+def test_a_spec_that_is_edited_while_its_claim_is_stored_waits_for_the_next_pass():
+    assert next_step(Phase.SERVING, Facts(spec_unread=True), taken={Step.CLAIM}) is None

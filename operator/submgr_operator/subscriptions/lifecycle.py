@@ -82,7 +82,9 @@ class Facts(NamedTuple):
 
 def next_step(phase: Phase, facts: Facts, taken: Container[Step] = ()) -> Phase | Step | None:
     """The phase to enter, or else the step to take. No step is taken twice in one pass, so every pass ends."""
-    return _next_phase(phase, facts) or next((step for step in _due(phase, facts) if step not in taken), None)
+    # A spec that was read after the claim would be reported on before it has been acted on.
+    due = (step for step in _due(phase, facts) if not (step is Step.READ_SPEC and Step.CLAIM in taken))
+    return _next_phase(phase, facts) or next((step for step in due if step not in taken), None)
 
 
 def _next_phase(phase: Phase, facts: Facts) -> Phase | None:
