@@ -7,6 +7,7 @@ such as the renewal of the Lease, never queues.
 """
 
 import asyncio
+import time
 from collections import OrderedDict, deque
 from collections.abc import AsyncIterator, Callable, Hashable, Iterable
 from contextvars import ContextVar
@@ -154,29 +155,35 @@ class _Slices:
         self._served = 0
 
     async def turn(self, loop: asyncio.AbstractEventLoop) -> None:
+        clock = _clock(loop)
         if self._called_at is None:
-            self._called_at = loop.time()
+            self._called_at = clock()
             loop.call_soon(self._next_round, loop)
-        elif self._ends is not None and loop.time() < self._ends:
+        elif self._ends is not None and clock() < self._ends:
             return
         else:
             await _job.get().stand_in(self._line, loop.create_future())
-            while self._ends is not None and loop.time() >= self._ends:
+            while self._ends is not None and clock() >= self._ends:
                 self._late.append(called := loop.create_future())
                 await called
         self._served += 1
         if self._ends is None:
             # A slice is as long as the rest of the round was, so that a flood of requests cannot starve their own work.
-            self._ends = loop.time() + min(max(loop.time() - self._called_at, SHORTEST_SLICE), LONGEST_SLICE)
+            self._ends = clock() + min(max(clock() - self._called_at, SHORTEST_SLICE), LONGEST_SLICE)
 
     def _next_round(self, loop: asyncio.AbstractEventLoop) -> None:
         count = min(2 * self._served or 1, len(self._late) + len(self._line))
-        self._ends, self._served, self._called_at = None, 0, loop.time() if count else None
+        self._ends, self._served, self._called_at = None, 0, _clock(loop)() if count else None
         for _ in range(count):
             if not (called := self._late.popleft() if self._late else self._line.pop()).done():
                 called.set_result(None)
         if count:
             loop.call_soon(self._next_round, loop)
+
+
+def _clock(loop: asyncio.AbstractEventLoop) -> Callable[[], float]:
+    """uvloop's clock stands still during a round, and a simulated loop's is the only one that counts."""
+    return loop.time if isinstance(loop, asyncio.BaseEventLoop) else time.monotonic
 
 
 _slices = WeakKeyDictionary[asyncio.AbstractEventLoop, _Slices]()

@@ -1,4 +1,7 @@
 import asyncio
+import time
+
+import uvloop
 
 from submgr_core import scheduler
 from submgr_core.scheduler import Line, Places, Ticket, Urgency, Waiters, sliced
@@ -96,6 +99,18 @@ async def test_long_computations_share_one_slice_in_each_round_of_the_loop():
         await asyncio.sleep(0)
         longest = max(longest, len(done) - before)
     assert (len(done), longest, set(done[:40])) == (1000, 2, set(range(10)))
+
+
+def test_a_slice_ends_on_the_loop_that_the_services_run_on():
+    async def story():
+        done = []
+        asyncio.get_running_loop().call_soon(done.append, "other work")
+        async for piece in sliced(range(2)):
+            time.sleep(scheduler.LONGEST_SLICE * 1.1)
+            done.append(piece)
+        return done
+
+    assert uvloop.run(story()) == [0, "other work", 1]
 
 
 @virtually
