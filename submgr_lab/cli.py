@@ -161,7 +161,7 @@ def bench(
     only: Annotated[
         list[str] | None,
         typer.Option(
-            help="latency, rate, deletes, reconnect, ten-items, one-item, sharing or at-rest; may be repeated."
+            help="latency, rate, deletes, reconnect, ten-items, one-item, sharing, at-rest or commands; repeatable."
         ),
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Small sizes, to see that it runs.")] = False,

@@ -15,7 +15,14 @@ from submgr_operator.commands import cli as clients
 from submgr_operator.watch import cli as watchers
 
 _SECTIONS: dict[str, dict[str, Callable[..., None] | typer.Typer]] = {
-    "Everyday commands": {"explain": clients.explain, "watch": watchers.watch, "resend": clients.resend},
+    "Everyday commands": {
+        "status": clients.status,
+        "nodes": clients.nodes,
+        "explain": clients.explain,
+        "watch": watchers.watch,
+        "resend": clients.resend,
+    },
+    "Working from git": {"check": clients.check, "plan": clients.plan, "export": clients.export},
     "Trying it out": {"demo": lab.demo, "lab": lab.lab, "bench": lab.bench},
     "Running a RIC": {
         "preflight": services.preflight,

@@ -63,6 +63,7 @@ class Lookout:
             leader=self._lease.identity,
             version=self._version,
             node_source=_peer(self._node_source, links.outage or "") if links.heard else None,
+            nodes=len(links.nodes) if links.heard and not links.outage else None,
             rtmgr=term.rtmgr if term else None,
             e2_terminations=term.e2_terminations if term else None,
             ids=len(term.engine.subscriptions) if term else None,

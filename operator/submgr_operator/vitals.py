@@ -26,6 +26,8 @@ class Vitals(Model):
     leader: str
     version: str
     node_source: Peer | None = None
+    nodes: int | None = None
+    """How many of them the source has a record of."""
     rtmgr: Peer | None = None
     e2_terminations: list[Peer] | None = None
     """One without an address stands for the connected nodes to which there is no route."""

@@ -20,7 +20,7 @@ _SUBSCRIBED = b'"reason":"Subscribed"'
 
 class Bare:
     def __init__(self, cluster: Cluster, namespace: str) -> None:
-        self._cluster = cluster
+        self.cluster = cluster
         self._path = f"{_API}/namespaces/{namespace}/e2subscriptions"
         headers = {"Content-Type": "application/json", "Accept-Encoding": "identity"}
         connector = aiohttp.TCPConnector(ssl=cluster.tls, limit=0)
@@ -28,7 +28,7 @@ class Bare:
 
     async def writes(self) -> int:
         """All but the Lease's renewals."""
-        return await asyncio.to_thread(self._cluster.writes, "e2subscriptions", "e2nodes", "configmaps", "events")
+        return await asyncio.to_thread(self.cluster.writes, "e2subscriptions", "e2nodes", "configmaps", "events")
 
     async def list_seconds(self) -> float:
         started = time.perf_counter()

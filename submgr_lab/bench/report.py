@@ -81,6 +81,11 @@ def rows(sizes: Sizes) -> list[Row]:
         at_most(
             Row("... the start's extra time, times that", lambda v: (v["start"] - v["start empty"]) / v["list"], 2), 3
         ),
+        at_most(plain(f"`submgr status` with {sizes.nodes // 2:,} nodes and a set on them, s", "status", 2), 3),
+        at_most(plain("`submgr plan` of an edit to that set, s", "plan", 2), 3),
+        at_most(plain("`submgr check` of its file, s", "check", 2), 1),
+        plain("... with `--nodes`", "check nodes", 2),
+        plain("CPU for `submgr explain` of one of its subscriptions, s", "explain cpu", 2),
         Row("CPU stolen by the machine's host, % in the worst scenario", _stolen),
     ]
 

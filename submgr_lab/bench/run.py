@@ -7,10 +7,13 @@ from rich.console import Console
 from rich.progress import Progress
 
 from submgr_lab import LabError
+from submgr_lab.bench import scenarios
+from submgr_lab.bench.commands import commands
 from submgr_lab.bench.report import Report
 from submgr_lab.bench.rig import rig
-from submgr_lab.bench.scenarios import LONG, SCENARIOS, Sizes
+from submgr_lab.bench.scenarios import LONG, Sizes
 
+SCENARIOS = scenarios.SCENARIOS | {"commands": commands}
 QUICK = Sizes(step=300, held=600, resources=300, samples=50, nodes=150, rest_seconds=2)
 
 

@@ -70,11 +70,17 @@ async def test_each_kind_of_trouble_gets_its_own_advice(world, node, xapp, expla
         assert [part for part in parts if part not in text] == [], text
 
 
-async def test_a_name_that_fits_no_subscription_or_two_gets_a_way_forward(world, xapp, explain):
+async def test_a_set_a_node_and_a_name_that_fits_nothing_or_two_get_a_way_forward(world, xapp, explain):
     (node,) = await fleet(world, 1)
     await apply_set(world, xapp)
     await world.ready("all", **SETS)
-    assert f"explain one of its subscriptions: {world.namespace}/{child(node)}" in await explain("all", status=1)
+    for name, *parts in (
+        ("all", "State Ready (Subscribed)", "Nodes 1 desired, 1 updated, 1 ready"),
+        (node.name, f"Node {node.name}, CONNECTED", f"submgr nodes {node.name}"),
+    ):
+        text = await explain(name)
+        parts += ["Subscriptions 1 Ready (Subscribed)", f"submgr explain {world.namespace}/{child(node)}"]
+        assert [part for part in parts if part not in text] == [], text
     assert f"did you mean {child(node)}?" in await explain(child(node)[:-1], status=1)
     assert "instance id '65000'" in await explain(65000, status=1)
     await world.apply("twin", node, xapp)

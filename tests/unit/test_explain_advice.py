@@ -41,7 +41,7 @@ def test_warnings_are_shown_and_those_past_five_are_counted():
     reasons = [*e2sm.REASONS, "RoutedElsewhere", "RanFunctionMismatch", "NoGroupRoutes"]
     text = screen.text(explained("NodeRefused", reasons))
     assert [f"about {reason}" in text for reason in reasons] == [index < 5 for index in range(len(reasons))]
-    assert f"More warnings {len(reasons) - 5};" in text
+    assert f"More warnings   {len(reasons) - 5};" in text
 
 
 @pytest.mark.parametrize(

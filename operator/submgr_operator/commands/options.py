@@ -7,6 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
+from submgr_operator.commands import CommandError
+
 Bind = Annotated[str, typer.Option(help="Address to listen on.")]
 Kubeconfig = Annotated[
     Path | None,
@@ -44,7 +46,7 @@ def execute(job: Callable[[], Coroutine[Any, Any, int | None]], kubeconfig: Path
     chosen_cluster.set((kubeconfig, context))
     try:
         code = uvloop.run(job())
-    except (ConfigError, NoCredentials, ApiError) as error:
+    except (CommandError, ConfigError, NoCredentials, ApiError) as error:
         typer.echo(f"submgr: {error}", err=True)
         code = 1
     raise typer.Exit(code or 0)

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from pydantic import AfterValidator, ConfigDict, Field
+from pydantic import AfterValidator, ConfigDict, Field, field_validator
 
 from submgr_core.e2ap import TIMES_TO_WAIT
 from submgr_core.hosts import HOST_PATTERN, check_host
@@ -15,6 +15,7 @@ XAPP_LABEL = f"{GROUP}/xapp"
 MAX_ITEMS = 256
 MAX_ACTIONS = 16
 NODE_PATTERN = r"^[!-{}~]{1,31}$"  # RMR carries 31 bytes of it, and route tables split at blanks and bars
+_SAME_TYPE = "the actions of one item must have the same type; use two items"
 
 Host = Annotated[
     str,
@@ -66,11 +67,16 @@ class Item(Model):
     actions: list[Action] = Field(
         min_length=1,
         max_length=MAX_ACTIONS,
-        json_schema_extra=rules(
-            ("self.all(a, a.type == self[0].type)", "the actions of one item must have the same type; use two items")
-        ),
+        json_schema_extra=rules(("self.all(a, a.type == self[0].type)", _SAME_TYPE)),
     )
     """What the node does at each trigger. All have the same type."""
+
+    @field_validator("actions")
+    @classmethod
+    def _same_type(cls, actions: list[Action]) -> list[Action]:
+        if len({action.type for action in actions}) > 1:
+            raise ValueError(_SAME_TYPE)
+        return actions
 
     def payloads(self) -> list[Payload]:
         return [self.event_trigger, *(action.definition for action in self.actions if action.definition)]

@@ -1,9 +1,10 @@
 """The E2SubscriptionSet resource."""
 
+import re
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, WithJsonSchema
+from pydantic import Field, WithJsonSchema, field_validator, model_validator
 
 from submgr_core import e2sm
 from submgr_operator.kube.api import GROUP, Kind
@@ -14,6 +15,12 @@ from submgr_operator.resources.template_metadata import LabelValue, TemplateMeta
 
 KIND = Kind("E2SubscriptionSet", "e2subscriptionsets")
 SET_LABEL = f"{GROUP}/set"
+# Each of these is said by a CEL rule, for the API server, and by a validator, for `submgr check`.
+_NEEDS_VALUES = "In and NotIn need values; Exists and DoesNotExist take none"
+_ONLY_RESUBSCRIBE = "a set keeps a disconnected node's subscription; leave onNodeLoss out"
+_ONE_FUNCTION = "give one of: ranFunctionId, serviceModel"
+_NO_COUNT = "must be a number from 1, or a percentage from 1% to 100%"
+_PERCENTAGE = "^([1-9][0-9]?|100)%$"
 
 
 def child_prefix(name: str) -> str:
@@ -29,6 +36,12 @@ class Requirement(Model):
     values: list[LabelValue] | None = Field(None, max_length=10_000)
     """Required for In and NotIn, and not allowed for the others."""
 
+    @model_validator(mode="after")
+    def _values_fit(self) -> Self:
+        if bool(self.values) != (self.operator in ("In", "NotIn")):
+            raise ValueError(_NEEDS_VALUES)
+        return self
+
     @cached_property
     def _value_set(self) -> frozenset[str]:
         return frozenset(self.values or ())
@@ -41,7 +54,7 @@ class Requirement(Model):
 _VALUES_FIT = rules(
     (
         "(has(self.values) && size(self.values) > 0) == (self.operator in ['In', 'NotIn'])",
-        "In and NotIn need values; Exists and DoesNotExist take none",
+        _NEEDS_VALUES,
     )
 )
 
@@ -62,9 +75,7 @@ class Selector(Model):
 class TemplateSpec(Terms):
     on_node_loss: Literal["Resubscribe", "Delete"] = Field(
         "Resubscribe",
-        json_schema_extra=rules(
-            ("self == 'Resubscribe'", "a set keeps a disconnected node's subscription; leave onNodeLoss out")
-        ),
+        json_schema_extra=rules(("self == 'Resubscribe'", _ONLY_RESUBSCRIBE)),
     )
     """Only Resubscribe: a set would create a deleted subscription again at once."""
     ran_function_id: int | None = Field(None, ge=0, le=4095)
@@ -73,14 +84,25 @@ class TemplateSpec(Terms):
     """Picks each node's RAN function by its service model: a short name such as kpm or rc, or an OID. Of several
     such functions, one that offers what the items ask for is used, and of those the one with the lowest id."""
 
+    @field_validator("on_node_loss")
+    @classmethod
+    def _only_resubscribe(cls, choice: str) -> str:
+        if choice != "Resubscribe":
+            raise ValueError(_ONLY_RESUBSCRIBE)
+        return choice
+
+    @model_validator(mode="after")
+    def _one_function(self) -> Self:
+        if (self.ran_function_id is None) == (self.service_model is None):
+            raise ValueError(_ONE_FUNCTION)
+        return self
+
 
 class Template(Model):
     metadata: TemplateMetadata | None = None
     """Labels and annotations for each subscription. An edit reaches all of them at once, and no node hears of it."""
     spec: TemplateSpec = Field(
-        json_schema_extra=rules(
-            ("has(self.ranFunctionId) != has(self.serviceModel)", "give one of: ranFunctionId, serviceModel")
-        )
+        json_schema_extra=rules(("has(self.ranFunctionId) != has(self.serviceModel)", _ONE_FUNCTION))
     )
     """An E2Subscription's spec without the node."""
 
@@ -88,12 +110,7 @@ class Template(Model):
 _COUNT_OR_PERCENTAGE = {
     "x-kubernetes-int-or-string": True,
     "maxLength": 4,
-    **rules(
-        (
-            "type(self) == int ? self >= 1 : self.matches('^([1-9][0-9]?|100)%$')",
-            "must be a number from 1, or a percentage from 1% to 100%",
-        )
-    ),
+    **rules((f"type(self) == int ? self >= 1 : self.matches('{_PERCENTAGE}')", _NO_COUNT)),
 }
 
 
@@ -110,6 +127,13 @@ class Spec(Model):
     min_nodes: int | None = Field(None, ge=0, le=1_000_000)
     """A set that would select fewer nodes keeps the subscriptions that it has as they are, and is Stalled. That guards
     against a typo in the selector. Disconnected nodes count as selected. The default is 0."""
+
+    @field_validator("max_unavailable")
+    @classmethod
+    def _count_or_percentage(cls, limit: int | str) -> int | str:
+        if not (limit >= 1 if isinstance(limit, int) else re.fullmatch(_PERCENTAGE, limit)):
+            raise ValueError(_NO_COUNT)
+        return limit
 
     def window(self, selected: int) -> int:
         limit = self.max_unavailable

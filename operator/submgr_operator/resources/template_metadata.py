@@ -14,19 +14,19 @@ from submgr_operator.kube.schema import Model
 KEYS = f"{GROUP}/template-keys"
 _PARTS = ("labels", "annotations")
 _DNS_LABEL = r"[a-z0-9]([-a-z0-9]*[a-z0-9])?"
-_KEY = re.compile(
-    rf"((?=[^/]{{1,253}}/){_DNS_LABEL}(\.{_DNS_LABEL})*/)?[A-Za-z0-9]([-A-Za-z0-9_.]{{0,61}}[A-Za-z0-9])?"
-)
+KEY = re.compile(rf"((?=[^/]{{1,253}}/){_DNS_LABEL}(\.{_DNS_LABEL})*/)?[A-Za-z0-9]([-A-Za-z0-9_.]{{0,61}}[A-Za-z0-9])?")
+NO_KEY = "must be a name of up to 63 characters, with or without a DNS prefix"
+LABEL_VALUE = r"^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$"
 
-LabelValue = Annotated[str, Field(max_length=63, pattern=r"^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$")]
+LabelValue = Annotated[str, Field(max_length=63, pattern=LABEL_VALUE)]
 
 
 def _check_keys(given: dict[str, str]) -> dict[str, str]:
     for key in given:
         if key.startswith(f"{GROUP}/"):
             raise ValueError(f"the key {key!r:.80} has the operator's own prefix")
-        if not _KEY.fullmatch(key):
-            raise ValueError(f"the key {key!r:.80} must be a name of up to 63 characters, with or without a DNS prefix")
+        if not KEY.fullmatch(key):
+            raise ValueError(f"the key {key!r:.80} {NO_KEY}")
     return given
 
 

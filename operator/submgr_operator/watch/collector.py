@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from submgr_core import hosts
-from submgr_operator.commands.explain.screen import printable
+from submgr_operator.commands.text import printable
 from submgr_operator.kube.api import Api
 from submgr_operator.process import logs
 from submgr_operator.process.listener import listening

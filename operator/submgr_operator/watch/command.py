@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 from submgr_core import hosts
-from submgr_operator.commands.explain.screen import printable
+from submgr_operator.commands.text import printable
 from submgr_operator.kube.api import Api
 from submgr_operator.watch import WatchError, targets
 from submgr_operator.watch.address import Address

@@ -11,7 +11,7 @@ from itertools import repeat
 import orjson
 
 from submgr_core.e2sm.model import Labels, Row
-from submgr_operator.commands.explain.screen import printable
+from submgr_operator.commands.text import printable
 from submgr_operator.watch.outlet import Outlet
 from submgr_operator.watch.receiver import Stream
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from submgr_core.e2sm import LARGEST_INDICATION
 from submgr_operator.commands.explain import findings, screen
 from submgr_operator.commands.explain.lookup import NotFound, look_up
+from submgr_operator.commands.text import printable
 from submgr_operator.kube.api import Api, ApiError
 from submgr_operator.watch.receiver import Receiver, State, Stream
 
@@ -35,7 +36,7 @@ class Notes(logging.Handler):
             return
         if time.monotonic() - self._since > 60:
             self._said, self._since = set(), time.monotonic()
-        text = self.format(record) if record.exc_info else screen.printable(record.getMessage())
+        text = self.format(record) if record.exc_info else printable(record.getMessage())
         if text not in self._said and len(self._said) < _NOTES_A_MINUTE:
             self._said.add(text)
             self._say(f"submgr: {text}")
@@ -77,7 +78,7 @@ class Silence:
         try:
             evidence = await look_up(self._api, stream.resource[1], stream.resource[0])
         except (ApiError, NotFound) as error:
-            self._say(f"submgr: {screen.printable(str(error))}")
+            self._say(f"submgr: {printable(str(error))}")
         else:
             self._say(screen.text(findings.report(evidence)))
         self._explained = time.monotonic(), stream
@@ -85,7 +86,7 @@ class Silence:
 
 def _sentence(quiet: list[Stream], now: float) -> str:
     stream, others = quiet[0], len(quiet) - 1
-    what = f"{screen.printable(stream.node)} ({stream.subscription})"
+    what = f"{printable(stream.node)} ({stream.subscription})"
     if stream.state is State.ACTIVE:
         periods = f", at a period of {stream.period:g} s" if stream.period else ", but it reports only on events"
         text = f"nothing has come from {what} for {now - stream.waiting_since:.0f} s{periods}"

@@ -13,7 +13,7 @@ from rich.live import Live
 from rich.table import Column, Table
 from rich.text import Text
 
-from submgr_operator.commands.explain.screen import printable
+from submgr_operator.commands.text import printable
 from submgr_operator.watch.formats import as_number, label_text
 from submgr_operator.watch.outlet import Outlet
 from submgr_operator.watch.series import MAX_SERIES, Latest, Name, Value

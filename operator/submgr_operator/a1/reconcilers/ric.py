@@ -54,11 +54,7 @@ class Ric:
         """Has this replica tried to reach it yet?"""
         self.trouble = ""
         self.dialect = Dialect(status["dialect"]) if "dialect" in status else None
-        self.types: dict[str, bytes] = {
-            each["id"]: _schema_text(each["id"], each.get("schema", {}))
-            for each in status.get("policyTypes", [])[:MOST_TYPES]
-            if is_sendable((each["id"], "any"))
-        }
+        self.types = stored_types(status)
         self.listed: dict[str, set[str]] = {}
         """Policy ids by type, as last listed. A type whose listing failed is absent."""
         self.foreign: list[Ref] = []
@@ -177,8 +173,7 @@ class Ric:
         spec = self.resource.spec
         address, controller = ric_url(spec["baseUrl"]), spec.get("controller")
         token = spec.get("bearerToken")
-        if token and controller:
-            raise Invalid("bearerToken cannot be sent through a controller; give only one of them")
+        check_credentials(spec)
         if (trusted := (spec.get("caBundle", ""), spec.get("certificateSha256", ""))) != self._trusted:
             # Connections that were opened under the earlier trust must not be used again.
             earlier, self._transport = self._direct, None
@@ -208,6 +203,20 @@ class Ric:
             return [base64.b64decode(self._secret[1][key]).decode(errors="replace").rstrip("\r\n") for key in keys]
         except KeyError as error:
             raise Invalid(f"the Secret {name} has no key {error}") from None
+
+
+def check_credentials(spec: Json) -> None:
+    if spec.get("bearerToken") and spec.get("controller"):
+        raise Invalid("bearerToken cannot be sent through a controller; give only one of them")
+
+
+def stored_types(status: Json) -> dict[str, bytes]:
+    """The schemas in a NearRtRic's status, by type."""
+    return {
+        each["id"]: _schema_text(each["id"], each.get("schema", {}))
+        for each in status.get("policyTypes", [])[:MOST_TYPES]
+        if is_sendable((each["id"], "any"))
+    }
 
 
 def _schema_text(type_id: str, schema: Json) -> bytes:

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from submgr_core import e2sm, hosts, own_name
 from submgr_core.subscriptions.model import Reason, Stage
 from submgr_core.subscriptions.routing import NO_GROUP_ROUTES
+from submgr_operator.commands import cluster
 from submgr_operator.commands.explain.lookup import Evidence, instance_ids, request_of
 from submgr_operator.fleet.staleness import STALE_SINCE
 from submgr_operator.kube.api import Json
@@ -30,7 +31,7 @@ _ANSWERS: dict[str | None, str] = {
     Reason.SILENT: "Silent",
     Reason.DISCARDED: "Discarded",
 }
-_OFFER = "Compare with what the node offers: kubectl get e2node {e2node} -o yaml"
+_OFFER = "Compare with what the node offers: submgr nodes {node}"
 _WRONG_NAME = "WrongName"
 _ADVICE: dict[str, str] = {
     _WRONG_NAME: "The route table knows the operator under another name. Set RMR_SRC_ID to that host, and restart it.",
@@ -70,16 +71,16 @@ _ADVICE: dict[str, str] = {
 }
 
 
-def report(evidence: Evidence) -> Json:
+def report(evidence: Evidence, with_hex: bool = False) -> Json:
+    """Readable payloads come `with_hex` only on request, since the first encoding takes half a second."""
     stored = evidence.subject
     spec, status, request = stored.spec, stored.status, request_of(stored)
-    conditions = status.get("conditions", ()) if status.get("observedGeneration") == stored.generation else ()
-    unseen = {"type": "Unknown", "reason": "NotObserved", "message": "the operator has not reported on this spec"}
-    verdict = next((one for one in conditions if one["status"] == "True"), unseen)
+    verdict = cluster.verdict(status, stored.generation)
     states = {item["id"]: item for item in status.get("items", ())}
-    items = [_item(evidence, item, states.get(item["id"], {})) for item in spec["items"]]
+    items = [_item(evidence, item, states.get(item["id"], {}), with_hex) for item in spec["items"]]
     notify = spec["xapp"].get("notify")
     found = {
+        "kind": "E2Subscription",
         "namespace": stored.key[0],
         "name": stored.key[1],
         "origin": request.via if request else "watch" if stored.watcher else "set" if stored.owner else "declared",
@@ -137,7 +138,7 @@ def _node(evidence: Evidence) -> Json:
     }
 
 
-def _item(evidence: Evidence, item: Json, state: Json) -> Json:
+def _item(evidence: Evidence, item: Json, state: Json, with_hex: bool) -> Json:
     instance_id, reason = state.get("instanceId"), state.get("reason")
     sharers = [one for one in evidence.neighbours if instance_id in instance_ids(one)]
     active = state.get("state") == "Active"
@@ -164,7 +165,7 @@ def _item(evidence: Evidence, item: Json, state: Json) -> Json:
         "final": state.get("final", False),
         "route": route,
         "receivers": sorted(set(map(_endpoint, served))),
-        "request": _request(evidence, item),
+        "request": _request(evidence, item, with_hex),
         "answer": _ANSWERS.get(reason) or ("Accepted" if active else None),
         "cause": state.get("cause"),
         "admitted": state.get("admitted", []),
@@ -174,13 +175,19 @@ def _item(evidence: Evidence, item: Json, state: Json) -> Json:
     }
 
 
-def _request(evidence: Evidence, item: Json) -> Json:
+def _request(evidence: Evidence, item: Json, with_hex: bool) -> Json:
     """The item with each payload both as hex and, where a service model can read it, in that model's terms."""
-    spec = evidence.subject.spec | {"items": [item]}
+    spec, as_written = (
+        evidence.subject.spec | {"items": [item]},
+        {name: item[name] for name in ("eventTrigger", "actions")},
+    )
+    payloads = [item["eventTrigger"], *(action.get("definition", {}) for action in item["actions"])]
+    if not with_hex and all(payload.keys() <= {"kpm"} for payload in payloads):  # RC would gain the node's names.
+        return as_written
     try:
         content = Desired.parse(spec).items[0].content
     except InvalidSpec:
-        return {"eventTrigger": item["eventTrigger"], "actions": item["actions"]}
+        return as_written
     function, actions = e2sm.Function.from_status(_function(evidence)), []
     for written, action in zip(item["actions"], content.actions, strict=True):
         if action.definition is not None:

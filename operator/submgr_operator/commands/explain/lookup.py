@@ -2,9 +2,10 @@
 
 import contextlib
 import difflib
-from collections.abc import Iterable
 from dataclasses import dataclass
 
+from submgr_operator.commands import CommandError, cluster
+from submgr_operator.commands.text import few
 from submgr_operator.facade.request import INSTANCE_ID_LABEL, REST_ID_LABEL, Request
 from submgr_operator.kube.api import Api, ApiError, Json, Key, Kind, key_of
 from submgr_operator.kube.events import EVENT
@@ -15,6 +16,10 @@ from submgr_operator.subscriptions.store import CONFIG_MAP, TOMBSTONE, Stored
 
 
 class NotFound(Exception):
+    pass
+
+
+class Ambiguous(NotFound):
     pass
 
 
@@ -65,7 +70,7 @@ async def look_up(api: Api, text: str, namespace: str) -> Evidence:
     found = [one for one in candidates if one.key[1] == text]
     found = found or [one for one in candidates if text and (request := request_of(one)) and request.rest_id == text]
     if len(found) > 1:
-        raise NotFound(f"{text!r} is ambiguous; give one of: {_some('/'.join(one.key) for one in found)}")
+        raise Ambiguous(f"{text!r} is ambiguous; give one of: {few('/'.join(one.key) for one in found)}")
     instance_id = int(text) if not found and text.isdecimal() and len(text) <= 10 else None
     found = found or [one for one in candidates if instance_id in instance_ids(one)]
     found.sort(key=lambda one: bool(one.watcher))  # An instance id stands for the xApp rather than for its watcher.
@@ -88,19 +93,10 @@ async def look_up(api: Api, text: str, namespace: str) -> Evidence:
 
 
 async def _subscriptions(api: Api, namespace: str) -> list[Stored]:
-    found: list[Stored] = []
-    query = {"limit": "1000"}
-    while True:
-        try:
-            page = await api.get(e2_subscription.KIND.path(namespace), 60.0, **query)
-        except ApiError as error:
-            if error.status == 404:
-                raise NotFound("this cluster has no E2Subscription CRD; is it the right context?") from None
-            raise
-        found += map(Stored.parse, page["items"])
-        if not page["metadata"].get("continue"):
-            return found
-        query["continue"] = page["metadata"]["continue"]
+    try:
+        return list(map(Stored.parse, await cluster.listed(api, e2_subscription.KIND, namespace)))
+    except CommandError as error:
+        raise NotFound(str(error)) from None
 
 
 async def _if_allowed(api: Api, kind: Kind, namespace: str = "", **query: str) -> list[Json] | None:
@@ -116,13 +112,13 @@ async def _instead(api: Api, text: str, namespace: str, instance_id: int | None,
             if (data := tombstone.get("data", {})).get("instanceId") == str(instance_id):
                 waits = f"node {data.get('node')} or rtmgr has yet to confirm it"
                 return NotFound(f"instance id {instance_id} was deleted; {waits}")
-    for one in await _if_allowed(api, e2_subscription_set.KIND, namespace) or ():
-        if key_of(one)[1] == text:
-            state = next((each["message"] for each in one["status"].get("conditions", ())), "not seen by the operator")
-            children = [child for child in candidates if child.owner == one["metadata"]["uid"]]
-            children.sort(key=lambda child: '"status":"False"' not in child.status_json)
-            choice = f"; explain one of its subscriptions: {_some('/'.join(child.key) for child in children)}"
-            return NamesASet(f"{text!r} is an E2SubscriptionSet ({state}){choice if children else ''}", key_of(one))
+    sets = [
+        key for key in map(key_of, await _if_allowed(api, e2_subscription_set.KIND, namespace) or ()) if key[1] == text
+    ]
+    if len(sets) > 1:
+        return Ambiguous(f"{text!r} is ambiguous; give one of: {few(map('/'.join, sets))}")
+    if sets:
+        return NamesASet(f"{text!r} is an E2SubscriptionSet", sets[0])
     if event := await _removal(api, text, namespace, instance_id):
         return NotFound(f"at {event['lastTimestamp']}, {event['message']}")
     names = {one.key[1] for one in candidates[:5000]}
@@ -140,8 +136,3 @@ async def _removal(api: Api, text: str, namespace: str, instance_id: int | None)
         if events := [one for one in found if one.get("lastTimestamp") and one.get("message")]:
             return max(events, key=lambda one: one["lastTimestamp"])
     return None
-
-
-def _some(names: Iterable[str]) -> str:
-    listed = list(names)
-    return ", ".join(listed[:5]) + (f" and {len(listed) - 5} more" if len(listed) > 5 else "")

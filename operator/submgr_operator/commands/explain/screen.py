@@ -1,11 +1,10 @@
 """The report as one screen of text."""
 
-import textwrap
 from collections.abc import Iterator
 
+from submgr_operator.commands.text import few, labelled
 from submgr_operator.kube.api import Json
 
-_WIDTH = 110
 _ITEMS = 3
 _WARNINGS = 5
 _ORIGINS = {
@@ -18,24 +17,8 @@ _ORIGINS = {
 _ROUTES = {"Confirmed": "confirmed", "NotConfirmed": "not confirmed", "NotRequested": "not asked for"}
 
 
-def printable(text: str) -> str:
-    """Text from xApps and nodes must not steer the terminal."""
-    return text if text.isprintable() else "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
-
-
 def text(report: Json) -> str:
-    def wrap(label: str, value: str) -> str:
-        return textwrap.fill(
-            printable(value),
-            _WIDTH,
-            initial_indent=f"{label:<14}",
-            subsequent_indent=" " * 14,
-            break_long_words=False,
-            break_on_hyphens=False,
-            max_lines=4,
-        )
-
-    return "\n".join(wrap(label, value) for label, value in _rows(report))
+    return labelled(_rows(report), max_lines=4)
 
 
 def _rows(report: Json) -> Iterator[tuple[str, str]]:
@@ -66,7 +49,7 @@ def _item(report: Json, item: Json) -> Iterator[tuple[str, str]]:
     yield f"Item {item['id']}", f"{item['state']}, {instance}" + (f": {item['message']}" if item["message"] else "")
     if item["route"] != "NotNeeded":
         route = _ROUTES.get(item["route"], f"not confirmed ({item['route']})")
-        yield "  Route", f"to {report['xapp']} {route}; receivers: {_few(item['receivers']) or 'none'}"
+        yield "  Route", f"to {report['xapp']} {route}; receivers: {few(item['receivers']) or 'none'}"
     request = item["request"]
     yield "  Sent" if item["answer"] else "  To send", f"trigger {_payload(request['eventTrigger'])}"
     for action in request["actions"][:3]:
@@ -77,21 +60,17 @@ def _item(report: Json, item: Json) -> Iterator[tuple[str, str]]:
     if not {action["id"] for action in request["actions"]}.issuperset(item["admitted"]):  # srsRAN writes wrong ids.
         answer.append(f"admitted {len(item['admitted'])} of {len(request['actions'])} actions")
     elif item["admitted"]:
-        answer.append(f"admitted actions {_few(item['admitted'])}")
+        answer.append(f"admitted actions {few(item['admitted'])}")
     answer += [f"action {action['id']} not admitted ({action['cause']})" for action in item["refused"]]
     yield "  Answer", "; ".join(answer)
     scope = f" (only namespace {report['onlyNamespace']} could be read)" if report["onlyNamespace"] else ""
-    yield "  Shared with", (_few(item["sharedWith"]) or "no one") + scope
+    yield "  Shared with", (few(item["sharedWith"]) or "no one") + scope
     if notice := item["notification"]:
         outcome = f"{'success' if notice['success'] else 'failure'}, {notice['state'].lower()}"
         why = f": {notice['message']}" if "message" in notice else ""
         yield "  Notified", f"{report['notify'] or 'over RMR'}: {outcome}{why}"
     else:
         yield "  Notified", "not yet" if report["notify"] or report["origin"] == "rmr" else "not asked for"
-
-
-def _few(values: list[object]) -> str:
-    return ", ".join(map(str, values[:5])) + (f" and {len(values) - 5} more" if len(values) > 5 else "")
 
 
 def _payload(payload: Json | None) -> str:
