@@ -90,7 +90,9 @@ def test_a_fault_has_its_line_and_field(found, old, new, line, field, words):
 
 def test_what_cannot_be_read_is_an_error_that_names_the_cause(found, tmp_path):
     assert found(f"# Süd\n{GOOD}".encode("cp1252")) == [(1, None, "byte 0xfc is not UTF-8; save the file as UTF-8")]
-    assert found("# nothing\n---\n") == [(None, None, "there is no object in it")]
+    for text in ("# nothing\n---\n", "Error: the build failed\n"):
+        assert found(text) == [(None, None, "there is no Kubernetes object in it")]
+    assert "no bare list" in found(json.dumps([yaml.safe_load(GOOD)]))[0][2]
     bomb = "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(20))
     assert f"{files.MOST_ALIASED:,} values" in found(bomb)[0][2]
     assert "No such file" in check.report([str(tmp_path / "none")])["findings"][0]["message"]
@@ -111,3 +113,8 @@ def test_a_warning_fails_only_a_strict_check(nodes):
     text = " ".join(run(typo).stdout.split())
     assert text.startswith("<stdin>:13: warning: NotOffered") and "did you mean DRB.UEThpDl?" in text
     assert "did you mean gnbd_001_001_0000aa_0?" in run(GOOD.replace("0000aa_0", "0000aa_1")).stdout
+
+
+def test_a_terminal_that_takes_only_ascii_gets_escapes():
+    done = CliRunner(charset="ascii").invoke(app, ["check", "-f", "-"], input=GOOD.replace("kpimon-t", "ë").encode())
+    assert "\\xebhroughput" in done.stdout

@@ -32,7 +32,7 @@ def report(paths: Sequence[str], nodes_file: str | None = None) -> Json:
 def _fleet(file: str, findings: Findings) -> Fleet:
     e2nodes, before = [], len(findings.found)
     for document in manifests.documents([file], findings):
-        if isinstance(document.value, dict) and document.value.get("kind") == e2_node.KIND.name:
+        if document.value.get("kind") == e2_node.KIND.name:
             obj, faults = admission.admit(e2_node.CRD, document.value)
             # A later release may have written fields that this one does not know.
             damage: list[Fault] = [one for one in faults if not one.message.startswith(admission.UNKNOWN_FIELD)]

@@ -13,6 +13,7 @@ from typing import Any
 import yaml
 
 from submgr_operator.commands import scalars
+from submgr_operator.kube.api import GROUP
 
 FieldPath = tuple[str | int, ...]
 
@@ -82,7 +83,7 @@ def _within(path: str) -> list[str]:
 
 
 def read(file: str) -> list[Document]:
-    """Without empty documents, and with the items of each List in its place. Raises Unreadable."""
+    """Only Kubernetes objects, with the items of each List in its place. Raises Unreadable."""
     try:
         if file == STANDARD_INPUT:
             data = sys.stdin.buffer.read(LARGEST_FILE + 1)
@@ -93,8 +94,11 @@ def read(file: str) -> list[Document]:
         raise Unreadable(f"cannot read it: {error.strerror}") from None
     if len(data) > LARGEST_FILE:
         raise Unreadable(f"it is larger than the limit of {LARGEST_FILE >> 20} MiB")
-    name = "<stdin>" if file == STANDARD_INPUT else file
-    return [one for document in _documents(name, _decoded(data)) for one in _unpacked(document)]
+    return [one for document in _documents(shown(file), _decoded(data)) for one in _unpacked(document)]
+
+
+def shown(file: str) -> str:
+    return "<stdin>" if file == STANDARD_INPUT else file
 
 
 def _decoded(data: bytes) -> str:
@@ -125,6 +129,7 @@ def _hint(text: str, line: int) -> str:
     near = "\n".join(text.split("\n")[max(line - 2, 0) : line])
     for sign, hint in (
         ("{{", "give what `helm template` prints, not a template"),
+        ("```", "leave out the Markdown fence"),
         ("\t", "indent with spaces, not tabs"),
         ("\xa0", "it has a no-break space"),
     ):
@@ -155,8 +160,12 @@ def _unpacked(document: Document) -> Iterator[Document]:
         for item, start, end in zip(value["items"], starts, [*starts[1:], math.inf], strict=False):
             repeated = tuple(one for one in document.repeated if start <= one[1] < end)
             yield from _unpacked(Document(document.file, start, item, repeated))
-    elif value is not None:
+    elif isinstance(value, dict) and not value.keys().isdisjoint(("apiVersion", "kind")):
         yield document
+    elif isinstance(value, list) and any(
+        isinstance(one, dict) and GROUP in str(one.get("apiVersion")) for one in value
+    ):
+        raise Unreadable("kubectl takes no bare list; put --- between the objects", document.line)
 
 
 class _Parser:

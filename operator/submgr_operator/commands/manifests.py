@@ -94,9 +94,11 @@ def documents(paths: Sequence[str], findings: Findings) -> list[Document]:
         try:
             found += files.read(file)
         except files.Unreadable as error:
-            findings.in_file("error", "Unreadable", "<stdin>" if file == "-" else file, error.line, str(error))
+            findings.in_file("error", "Unreadable", files.shown(file), error.line, str(error))
     if not found and len(findings.found) == before:
-        findings.in_file("error", "NoObjects", ", ".join(paths), 0, "there is no object in it")
+        findings.in_file(
+            "error", "NoObjects", ", ".join(map(files.shown, paths)), 0, "there is no Kubernetes object in it"
+        )
     return found
 
 
@@ -136,7 +138,7 @@ def find_ids_in_use(resources: Sequence[Resource], stored: Sequence[Json], findi
 
 def _crd(document: Document, findings: Findings) -> Crd | None:
     """None for an object of another kind. One that only just misses being ours is an error."""
-    obj = document.value if isinstance(document.value, dict) else {}
+    obj = document.value
     kind, version, wanted = str(obj.get("kind") or ""), str(obj.get("apiVersion") or ""), f"{GROUP}/v1"
     if kind in CRDS and version == wanted:
         return CRDS[kind]

@@ -182,7 +182,7 @@ def _about(change: Json) -> str:
     if "nodes" in change:
         about += f", on {text.counted(change['nodes'], 'node')}"
         if change["action"] == "update" and change["nodesAtOnce"] < change["nodes"]:
-            about += f", {change['nodesAtOnce']:,} at a time"
+            about += f", {change['nodesAtOnce']:,} at a time until as many refuse"
     return about + (f": {_items(change['items'])}" if change["items"] else "")
 
 

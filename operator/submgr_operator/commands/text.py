@@ -1,6 +1,7 @@
 """Reports as text that fits 100 columns."""
 
 import json
+import sys
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -17,7 +18,8 @@ def printable(text: str) -> str:
 
 
 def show(report: Any, output: str, as_text: Callable[[Any], str]) -> None:
-    print(json.dumps(report, indent=2) if output == "json" else as_text(report))
+    shown, encoding = json.dumps(report, indent=2) if output == "json" else as_text(report), sys.stdout.encoding
+    print(shown.encode(encoding, "backslashreplace").decode(encoding))  # A CI job's locale may be ASCII.
 
 
 def wrap(text: str, first: str = "", indent: int = 0, max_lines: int | None = None) -> str:
@@ -69,6 +71,8 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 def quota(level: dict[str, Any]) -> str:
     used, limit = level["used"], level["limit"]
     amounts = (
-        f"{used / 2**20:,.1f} of {limit / 2**20:,.1f} MiB" if "Bytes" in level["setting"] else f"{used:,} of {limit:,}"
+        f"{used / 2**20:,.2f} of {round(limit / 2**20, 2):,g} MiB"
+        if "Bytes" in level["setting"]
+        else f"{used:,} of {limit:,}"
     )
     return f"{amounts} ({level['setting']}) for {level['whose']}"

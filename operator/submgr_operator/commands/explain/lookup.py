@@ -124,7 +124,7 @@ async def _instead(api: Api, text: str, namespace: str, instance_id: int | None,
     names = {one.key[1] for one in candidates[:5000]}
     near = "".join(f"; did you mean {name}?" for name in difflib.get_close_matches(text[:253], names, 1))
     where = f"in namespace {namespace}" if namespace else "in any namespace"
-    return NotFound(f"no E2Subscription {where} has the name, REST id or instance id {text!r}{near}")
+    return NotFound(f"nothing {where} has the name, REST id or instance id {text!r}{near}")
 
 
 async def _removal(api: Api, text: str, namespace: str, instance_id: int | None) -> Json | None:
