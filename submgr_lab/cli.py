@@ -20,11 +20,52 @@ Kubernetes = Annotated[
     str | None,
     typer.Option(metavar="VERSION", help="Such as 1.28.11. Default: $SUBMGR_LAB_KUBERNETES, else the latest tested."),
 ]
+Flavour = Annotated[
+    Literal["standard", "srsran", "oai", "e2sim"],
+    typer.Option(help="Follow the standard, or behave as that real node does, with its functions and faults."),
+]
 Advertise = Annotated[str | None, typer.Option(help="The name or address that others reach this process by.")]
 
 
 def _port(help: str) -> Any:
     return typer.Option(help=help, min=1, max=65535)
+
+
+@lab.command()
+def up(
+    nodes: Annotated[int | None, typer.Option(help="How many E2 nodes. Default: 3.", min=0, max=100_000)] = None,
+    node: Annotated[list[str] | None, typer.Option(help="A node's name, instead; may be repeated.")] = None,
+    ues: Annotated[int, typer.Option(help="How many UEs each node has.", min=0, max=1024)] = 2,
+    flavour: Flavour = "standard",
+    xapp: Annotated[
+        list[str] | None,
+        typer.Option(help="An xApp's RMR address; may be repeated. Default: 127.0.0.1:4560.", metavar="HOST:PORT"),
+    ] = None,
+    replay: Annotated[
+        Path | None, typer.Option(help="Play the nodes of this recording of `submgr watch`.", dir_okay=False)
+    ] = None,
+    speed: Annotated[float, typer.Option(help="How many times faster a recording plays.", min=0.001, max=1e6)] = 1.0,
+    env_file: Annotated[
+        Path, typer.Option(help="The variables for kubectl and xApps. It appears when all is ready.", dir_okay=False)
+    ] = Path("lab.env"),
+    bind: Bind = "127.0.0.1",
+    rest_port: Annotated[int, typer.Option(help="Where xApps subscribe; 0 is any.", min=0, max=65535)] = 8088,
+    control_port: Annotated[int, typer.Option(help="The control API's; 0 is any.", min=0, max=65535)] = 3802,
+    redis: Annotated[bool, typer.Option("--redis", help="Keep node state in a Redis, for xApps that read it.")] = False,
+) -> None:
+    """Run a control plane, a simulated RIC and the operator, for kubectl and your xApps."""
+    import uvloop
+
+    from submgr_lab import up
+
+    if sum((nodes is not None, bool(node), bool(replay))) > 1 or (replay and flavour != "standard"):
+        raise typer.BadParameter("give one of --nodes, --node and --replay; a recording has no --flavour")
+    if speed != 1 and not (replay and speed > 0):
+        raise typer.BadParameter("--speed is a number, and needs --replay")
+    chosen, xapps = node or (3 if nodes is None else nodes), xapp or ["127.0.0.1:4560"]
+    options = up.Options(env_file, chosen, ues, flavour, xapps, bind, rest_port, control_port, redis, replay, speed)
+    with _foreground():
+        uvloop.run(up.run(options, typer.echo))
 
 
 @lab.command()
@@ -80,10 +121,7 @@ def programs(
 @lab.command()
 def ric(
     nodes: Annotated[int, typer.Option(help="How many E2 nodes are connected at the start.", min=0, max=100_000)] = 3,
-    flavour: Annotated[
-        Literal["standard", "srsran", "oai", "e2sim"],
-        typer.Option(help="Follow the standard, or behave as that real node does, with its functions and faults."),
-    ] = "standard",
+    flavour: Flavour = "standard",
     xapp: Annotated[
         list[str] | None, typer.Option(help="An xApp's RMR address to register; may be repeated.", metavar="HOST:PORT")
     ] = None,
@@ -200,7 +238,8 @@ async def _serve(ric: "Ric", control_port: int, config_file: Path | None) -> Non
             typer.echo(f"# submgr-config.yaml\n{config}")
         variables = " ".join(f"{name}={value}" for name, value in ric.submgr_env(replica).items())
         typer.echo(f"{len(ric.nodes)} nodes are connected: curl http://{ric.host}:{control_port}/nodes")
-        typer.echo(f"Start the operator with:\n  {variables} submgr run -f {config_file or 'submgr-config.yaml'}")
+        command = f"submgr run -f {config_file or 'submgr-config.yaml'} --bind {ric.bind}"
+        typer.echo(f"Start the operator with:\n  {variables} {command}")
         await stopping.wait()
         await control.stop()
 

@@ -32,14 +32,16 @@ class Operator:
         controls: Mapping[str, object] | None = None,
         env: Mapping[str, str] | None = None,
         args: Sequence[str] = (),
+        host: str = "127.0.0.1",
+        rest_port: int | None = None,
     ) -> None:
         self._cluster, self._ric = cluster, ric
         self.namespace = namespace
         self.controls, self.env, self.args = dict(controls or {}), dict(env or {}), list(args)
-        self.rest_port, self.ops_port = free_port(), free_port()
-        self._replica = ric.submgr.add("127.0.0.1", free_port(), free_port(), self.rest_port)
-        self.rest_url = f"http://127.0.0.1:{self.rest_port}"
-        self.ops_url = f"http://127.0.0.1:{self.ops_port}"
+        self.rest_port, self.ops_port = rest_port or free_port(), free_port()
+        self._replica = ric.submgr.add(host, free_port(), free_port(), self.rest_port)
+        self.rest_url = f"http://{host}:{self.rest_port}"
+        self.ops_url = f"http://{host}:{self.ops_port}"
         self.rmr_address = self._replica.rmr_address
         self.directory = Path(tempfile.mkdtemp(prefix="submgr-operator-"))
         weakref.finalize(self, shutil.rmtree, self.directory, ignore_errors=True)
@@ -85,8 +87,8 @@ class Operator:
         foreign = ("RMR_", "DBAAS_", "KUBERNETES_", "CFG_FILE")
         env = {key: value for key, value in os.environ.items() if not key.startswith(foreign)}
         env |= {"KUBECONFIG": str(self._cluster.kubeconfig), **self._ric.submgr_env(self._replica), **self.env}
-        command = [sys.executable, "-m", "submgr_operator", "run", "-f", str(self.config_file), "--bind", "127.0.0.1"]
-        command += ["--rest-port", str(self.rest_port), "--ops-port", str(self.ops_port)]
+        command = [sys.executable, "-m", "submgr_operator", "run", "-f", str(self.config_file)]
+        command += ["--bind", self._replica.host, "--rest-port", str(self.rest_port), "--ops-port", str(self.ops_port)]
         command += ["--namespace", self.namespace, *self.args]
         self._child = Child("the operator", command, self.log_file, env)
         try:

@@ -80,6 +80,8 @@ _MEANINGS = {
     "Header": "indication header",
     "ShortHeader": "indication header",
     "Message": "indication message",
+    "ControlHeader": "control header",
+    "ControlMessage": "control message",
     "Function": "RAN function definition",
 }
 

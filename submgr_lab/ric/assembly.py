@@ -5,10 +5,12 @@ import time
 from collections.abc import Iterable, Mapping
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 from submgr_core.e2ap import Codec
+from submgr_core.e2sm import LARGEST_INDICATION
 from submgr_core.nodes import Connection, Node, RanFunction
 from submgr_core.nodes.sdl import SdlConfig
 from submgr_lab.files import write_private
@@ -19,6 +21,8 @@ from submgr_lab.ric.codec import NodeCodec
 from submgr_lab.ric.e2mgr import E2Manager
 from submgr_lab.ric.e2term import E2Termination
 from submgr_lab.ric.node import E2Node
+from submgr_lab.ric.replay import Replay, ReplayNode
+from submgr_lab.ric.routes import Reader
 from submgr_lab.ric.rtmgr import RoutingManager
 from submgr_lab.ric.service import Replica, Service
 from submgr_lab.ric.xapp import Xapp
@@ -57,7 +61,7 @@ class Ric:
     tells the nodes' state.
 
     With a `flavour`, the nodes behave as `srsran`, `oai` or `e2sim` do, and E2 Manager refuses a node's E2 Setup for
-    ten seconds after its disconnect.
+    ten seconds after its disconnect, and E2 Termination drops a message over 8 KiB, as ric-dep's does.
     """
 
     def __init__(
@@ -72,7 +76,9 @@ class Ric:
         host: str | None = None,
         ports: Ports | None = None,
         flavour: str = "standard",
+        ues: int = 2,
     ) -> None:
+        self._ues = ues
         self.flavour = flavours.node_class(flavour).flavour
         self._first_nodes = [node_name(n, flavour) for n in range(nodes)] if isinstance(nodes, int) else list(nodes)
         self._dbaas = redis.env if isinstance(redis, RedisServer) else dict(redis or {})
@@ -89,6 +95,8 @@ class Ric:
         self.e2term = E2Termination(bind, self.host, ports.e2term, self.submgr, self.node)
         rtmgr_ports = ports.rtmgr, ports.rtmgr_rmr
         self.rtmgr = RoutingManager(bind, self.host, rtmgr_ports, self.submgr, self.e2term.address, stub)
+        self.e2term.controller = self.rtmgr.routes.controller
+        self.e2term.largest_message = None if self.flavour == "standard" else LARGEST_INDICATION
         self.e2mgr = E2Manager(bind, ports.e2mgr, SdlConfig.from_env(self._dbaas) if self._dbaas else None)
         self.submgr.on_change = self.e2term.on_start = self._spread_routes
         self._cleanup = AsyncExitStack()
@@ -145,10 +153,22 @@ class Ric:
         functions: Iterable[RanFunction] | None = None,
         flavour: str | None = None,
     ) -> list[E2Node]:
+        node_class = flavours.node_class(flavour or self.flavour)
+        return await self._announce(self._create(names, node_class, connected, functions))
+
+    async def add_recorded_nodes(self, replay: Replay) -> list[E2Node]:
+        added = [self._create([name], ReplayNode, True, functions)[0] for name, functions in replay.functions.items()]
+        for node in added:
+            assert isinstance(node, ReplayNode)
+            node.replay = replay
+        return await self._announce(added)
+
+    def _create(
+        self, names: list[str], node_class: type[E2Node], connected: bool, functions: Iterable[RanFunction] | None
+    ) -> list[E2Node]:
         for name in names:
             if name in self.node or not 0 < len(name.encode()) < 32 or any(c.isspace() or c in "|\0" for c in name):
                 raise ValueError(f"the node name {name!r} is taken, or is not 1 to 31 bytes without blanks and '|'")
-        node_class = flavours.node_class(flavour or self.flavour)
         captured = flavours.captured_functions(node_class.flavour)
         offered = (captured or default_functions()) if functions is None else tuple(functions)
         connection = Connection.CONNECTED if connected else Connection.DISCONNECTED
@@ -162,10 +182,13 @@ class Ric:
                 state = Node(name, connection, time.time_ns(), "GNB", "00F110", nb_id, offered, gnb_type)
             node = self.node[name] = node_class(state, self._node_codec, self.e2term.from_node, self.e2mgr.record)
             node.setup_hold_off = 0 if self.flavour == "standard" else _SETUP_HOLD_OFF
-            node.indicating = self._indications
+            node.indicating, node.cell.ues = self._indications, self._ues
             self.nodes.append(node)
             self.rtmgr.routes.nodes.append(name)
             added.append(node)
+        return added
+
+    async def _announce(self, added: list[E2Node]) -> list[E2Node]:
         self._spread_routes()
         await self.rtmgr.settled()
         await self.e2mgr.record(*(node.state for node in added))
@@ -217,7 +240,15 @@ class Ric:
         env = {"RMR_SRC_ID": replica.host, "RMR_RTG_SVC": str(replica.control_port), **self._dbaas}
         return env | ({"RMR_SEED_RT": str(self._seed)} if self.rtmgr.stub else {})
 
+    @cached_property
+    def xapp_routes(self) -> Path:
+        """A file with the xApps' route table, for librmr's RMR_SEED_RT. From now on it is kept up to date."""
+        write_private(path := self._seed.with_name("xapps.rt"), "".join(self.rtmgr.routes.table(Reader.XAPP)))
+        return path
+
     def _spread_routes(self) -> None:
+        if "xapp_routes" in vars(self):
+            write_private(self.xapp_routes, "".join(self.rtmgr.routes.table(Reader.XAPP)))
         if not self.rtmgr.stub:
             self.rtmgr.push()
         elif hasattr(self, "_seed"):

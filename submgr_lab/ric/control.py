@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, 
 from submgr_core import e2ap
 from submgr_lab import LabError
 from submgr_lab.ric.assembly import Ric
+from submgr_lab.ric.cell import MOST_UES, Cell
 from submgr_lab.ric.node import E2Node, Script
 from submgr_lab.ric.rtmgr import Kind
 from submgr_lab.ric.service import split_address
@@ -32,6 +33,10 @@ class _NewNode(_Body):
 class _NodeAction(_Body):
     seconds: float | None = Field(10, ge=0)
     ids: list[int] = []
+
+
+class _Ues(_Body):
+    count: int = Field(ge=0, le=MOST_UES)
 
 
 class _NewXapp(_Body):
@@ -78,6 +83,11 @@ class ControlApi:
             case "GET", "nodes", name:
                 received = [{"type": each.frame.mtype, "hex": each.raw.hex()} for each in ric.node[name].received]
                 return _describe_node(ric.node[name]) | {"received": received}
+            case "GET", "nodes", name, "controls":
+                return list(map(asdict, ric.node[name].controls))
+            case "PUT", "nodes", name, "ues":
+                ric.node[name].cell = Cell(_Ues.model_validate_json(body).count)
+                return _describe_node(ric.node[name])
             case "DELETE", "nodes", name:
                 await ric.remove_node(name)
                 return {}
@@ -102,6 +112,8 @@ class ControlApi:
             case "POST", "rtmgr", action:
                 await self._act_on_rtmgr(action, _RtmgrAction.model_validate_json(body))
                 return {}
+            case "GET", "e2term":
+                return {name: getattr(ric.e2term, name) for name in ("unrouted", "undeliverable", "oversized")}
             case "POST", "e2term", "start" | "stop" as action:
                 await (ric.e2term.start() if action == "start" else ric.e2term.stop())
                 return {}
@@ -174,6 +186,8 @@ def _describe_node(node: E2Node) -> dict[str, Any]:
         "connection": node.state.connection,
         "subscriptions": sorted(node.subscriptions),
         "copies": node.copies,
+        "ues": node.cell.ues,
+        "quotas": node.cell.quotas,
         "messages": node.received.total,
         "duplicates": node.duplicates,
         "aborts": node.aborts,

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 
 from submgr_core.rmr import Frame
+from submgr_lab.ric import ric_control
 from submgr_lab.ric.node import E2Node
 from submgr_lab.ric.service import Service
 from submgr_lab.ric.wire import Port
@@ -21,6 +22,11 @@ class E2Termination(Port):
         """Messages from nodes that had no route, by message type."""
         self.undeliverable = 0
         """Requests for a node that is unknown or not connected."""
+        self.largest_message: int | None = None
+        """A node's message that is larger is dropped, and counted in `oversized`."""
+        self.oversized = 0
+        self.controller: Callable[[int], str | None] = lambda instance_id: None
+        """The xApp to which the answer to a RIC Control with this instance id is routed."""
         self.on_start: Callable[[], None] = lambda: None
         self._counter = 0
         self._stale_subid = -1
@@ -31,10 +37,14 @@ class E2Termination(Port):
 
     def from_node(self, name: str, mtype: int, payload: bytes, subid: int | None) -> None:
         """Neither subid nor xid is echoed, and a send that failed leaves its subid to the next message."""
+        if self.largest_message and len(payload) > self.largest_message:
+            self.oversized += 1
+            return
         self._counter += 1
         subid = self._stale_subid if subid is None else subid
         frame = Frame(mtype, payload, subid=subid, meid=name, xid=b"%15d" % self._counter)
-        if self.route(frame):
+        answers_a_control = mtype in (ric_control.ACKNOWLEDGE, ric_control.FAILURE)
+        if self.send_to(self.controller(subid), frame) if answers_a_control else self.route(frame):
             self._stale_subid = -1
         else:
             self._stale_subid = subid

@@ -1,5 +1,6 @@
 """Nodes that behave as srsRAN, OAI and O-RAN SC's e2sim do. docs/nodes.md says how each habit is known."""
 
+import asyncio
 import json
 import time
 from collections import deque
@@ -11,10 +12,12 @@ from typing import Any
 from submgr_core import e2ap
 from submgr_core.e2ap import ActionType, Cause
 from submgr_core.e2sm import kpm as kpm_model
+from submgr_core.e2sm.kpm.habits import OAI_BINS
 from submgr_core.nodes import Connection, Node, RanFunction
 from submgr_core.rmr import Frame
-from submgr_lab.ric import kpm
+from submgr_lab.ric import control_habits, kpm, ric_control
 from submgr_lab.ric.node import E2Node
+from submgr_lab.ric.ric_control import Control, Mistake, Outcome
 
 _KPM, _RC = 2, 3
 """The RAN function ids that both srsRAN and OAI use."""
@@ -65,8 +68,18 @@ class SrsranNode(E2Node):
             return e2ap.DeleteFailure(0, 0, 0, Cause.parse(self._OVERLOAD))
         return super()._delete(request)
 
-    def _indication(self, request: e2ap.SubscriptionRequest, action: e2ap.Action) -> e2ap.Indication:
-        return replace(super()._indication(request, action), sequence_number=None)
+    def _indication(self, request: e2ap.SubscriptionRequest, action: e2ap.Action) -> e2ap.Indication | None:
+        indication = super()._indication(request, action)
+        return indication and replace(indication, sequence_number=None)
+
+    def _carry_out(self, control: Control) -> str:
+        return control_habits.srsran(control, self.cell, is_du=self.name.startswith("gnbd"))
+
+    def _answers(self, control: Control) -> bool:
+        return control.wants_ack
+
+    def _control_answer(self, control: Control, cause: str | None) -> bytes:
+        return super()._control_answer(control, cause and "misc/unspecified")
 
 
 class OaiNode(E2Node):
@@ -75,6 +88,7 @@ class OaiNode(E2Node):
     flavour = "oai"
     _refuses_duplicates = False
     _outlasts_connections = True
+    _needing_bins = tuple(OAI_BINS)
     aborts_on_unknown_delete = False
     """As versions before October 2023 do."""
     _HEADER_TEXTS = b"\x00\x00\x0bMy OAI-MONO\x20MONO\x06OAI"
@@ -84,6 +98,7 @@ class OaiNode(E2Node):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._unread: deque[Frame] = deque()
+        self._together: list[Frame] = []
         self._associated = True
 
     @property
@@ -94,6 +109,25 @@ class OaiNode(E2Node):
     def close(self) -> None:
         super().close()
         self._unread.clear()
+
+    def receive(self, frame: Frame) -> None:
+        if frame.mtype != ric_control.REQUEST or self._held_up is not None:
+            super().receive(frame)
+            return
+        # Controls that an xApp sends without a pause arrive together.
+        if not self._together:
+            asyncio.get_running_loop().call_later(0.002, self._take_together)
+        self._together.append(frame)
+
+    def _take_together(self) -> None:
+        together, self._together = self._together, []
+        self._wake(together)
+
+    def _carry_out(self, control: Control) -> str:
+        return control_habits.oai(control)
+
+    def _control_answer(self, control: Control, cause: str | None) -> bytes:
+        return ric_control.answer(control, self._codec.version, with_outcome=True)
 
     def _wake(self, arrived: list[Frame]) -> None:
         self._unread.extend(arrived)
@@ -171,12 +205,13 @@ class OaiNode(E2Node):
             return answer
         return e2ap.DeleteResponse(request.requestor_id, request.instance_id, request.ran_function_id)
 
-    def _indication(self, request: e2ap.SubscriptionRequest, action: e2ap.Action) -> e2ap.Indication:
+    def _indication(self, request: e2ap.SubscriptionRequest, action: e2ap.Action) -> e2ap.Indication | None:
         if request.ran_function_id != _RC:
             # The time is in Unix microseconds, with the low half first.
             now = (time.time_ns() // 1000).to_bytes(8)
             header = b"\x0e" + now[4:] + now[:4] + self._HEADER_TEXTS
-            return replace(super()._indication(request, action), header=header, sequence_number=None)
+            indication = super()._indication(request, action)
+            return indication and replace(indication, header=header, sequence_number=None)
         # It finds the subscription for an event by the requestor id alone, and takes the first.
         found = min(
             (each for each in self.subscriptions.values() if each.requestor_id == request.requestor_id),
@@ -202,6 +237,9 @@ class E2simNode(E2Node):
 
     def _delete(self, request: e2ap.DeleteRequest) -> None:
         return None
+
+    def _carry_out(self, control: Control) -> str:
+        raise Mistake("e2sim has no RIC Control", Outcome.SILENT)
 
 
 _CLASSES = {each.flavour: each for each in (E2Node, SrsranNode, OaiNode, E2simNode)}

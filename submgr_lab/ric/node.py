@@ -11,9 +11,11 @@ from submgr_core import e2ap
 from submgr_core.e2ap import ActionType, Cause
 from submgr_core.nodes import Connection, Node
 from submgr_core.rmr import Frame
-from submgr_lab.ric import kpm
+from submgr_lab.ric import control_habits, kpm, ric_control
+from submgr_lab.ric.cell import Cell
 from submgr_lab.ric.codec import NodeCodec
 from submgr_lab.ric.history import History
+from submgr_lab.ric.ric_control import Control, Mistake, Outcome
 
 # E2 Termination has no type for a Delete Failure and sends it as a Subscription Failure.
 _TYPES: dict[type, int] = {
@@ -25,6 +27,7 @@ _TYPES: dict[type, int] = {
     e2ap.ErrorIndication: 12006,
     e2ap.Indication: 12050,
 }
+_OTHER = "misc/unspecified"
 Request = e2ap.SubscriptionRequest | e2ap.DeleteRequest
 
 
@@ -52,6 +55,8 @@ class Script:
     """Drop the connection after each subscription, and come back after so many seconds."""
     accept_duplicates: bool = False
     """Run a second copy of an id that it runs already, as the flavours of real nodes always do."""
+    leaves_out: list[str] = field(default_factory=list)
+    """Measurements that are named in reports but have no value there, as a delay of 0 has with srsRAN."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,6 +79,7 @@ class E2Node:
     """Seconds after a disconnect in which E2 Manager refuses the node's E2 Setup."""
     _refuses_duplicates = True
     _outlasts_connections = False
+    _needing_bins: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -89,6 +95,8 @@ class E2Node:
         """What it runs, by instance id; only admitted actions."""
         self.copies: Counter[int] = Counter()
         """How many times it runs each instance id. Only a node that accepts an id again has more than one."""
+        self.cell = Cell()
+        self.controls: History[Control] = History()
         self.received: History[Received] = History()
         self.duplicates: History[int] = History()
         self.aborts: History[str] = History()
@@ -161,8 +169,8 @@ class E2Node:
         """Send one indication now for each report or insert action of a subscription."""
         request = self.subscriptions[id]
         for action in request.actions:
-            if action.type is not ActionType.POLICY:
-                self.send(self._indication(request, action))
+            if action.type is not ActionType.POLICY and (indication := self._indication(request, action)):
+                self.send(indication)
 
     def send(self, message: e2ap.Message, sender: str | None = None) -> None:
         subid = message.instance_id if isinstance(message, e2ap.Indication) else None
@@ -217,6 +225,9 @@ class E2Node:
             self._held_up.clear()
 
     def _read(self, frame: Frame) -> None:
+        if frame.mtype == ric_control.REQUEST:
+            self._on_control(ric_control.decode(frame.payload))
+            return
         now = asyncio.get_running_loop().time()
         try:
             message = self._codec.decode(frame.payload)
@@ -232,6 +243,38 @@ class E2Node:
         self.most_outstanding = max(self.most_outstanding, len(self._waiting))
         if self._next is None:
             self._wait_for_next()
+
+    def _on_control(self, control: Control) -> None:
+        self.controls.add(control)
+        cause = None
+        try:
+            if self.script.silent:
+                raise Mistake("the node's script keeps it silent", Outcome.SILENT)
+            control.effect, control.outcome = self._carry_out(control), Outcome.ACKNOWLEDGED
+        except Mistake as mistake:
+            control.problem, control.outcome, cause = str(mistake), mistake.outcome, mistake.cause
+        if control.outcome is Outcome.ABORTED:
+            self._abort(control.problem)
+        elif control.outcome is Outcome.SILENT or control.instance_id is None or not self._answers(control):
+            control.outcome = Outcome.SILENT
+        else:
+            failed = control.outcome is Outcome.FAILED
+            mtype = ric_control.FAILURE if failed else ric_control.ACKNOWLEDGE
+            self._uplink(
+                self.name, mtype, self._control_answer(control, cause if failed else None), control.instance_id
+            )
+
+    def _carry_out(self, control: Control) -> str:
+        return control_habits.standard(control, self.cell)
+
+    def _answers(self, control: Control) -> bool:
+        return control.wants_ack or control.outcome is Outcome.FAILED
+
+    def _control_answer(self, control: Control, cause: str | None) -> bytes:
+        # Version 1 lacks most of the causes.
+        return ric_control.answer(
+            control, self._codec.version, cause and (cause if self._codec.version > 1 else _OTHER)
+        )
 
     def _wait_for_next(self) -> None:
         self._next = asyncio.get_running_loop().call_at(self._waiting[0][0], self._serve) if self._waiting else None
@@ -284,10 +327,12 @@ class E2Node:
         """The causes, by action id, with which the node refuses actions when no script tells it to."""
         return {}
 
-    def _indication(self, request: e2ap.SubscriptionRequest, action: e2ap.Action) -> e2ap.Indication:
+    def _indication(self, request: e2ap.SubscriptionRequest, action: e2ap.Action) -> e2ap.Indication | None:
+        source = kpm.Source(self.cell.shares(), tuple(self.script.leaves_out), self._needing_bins)
+        if not (report := kpm.indication(action.definition, source)):
+            return None
         self._sequence = (self._sequence + 1) % 65536
-        header, message = kpm.indication(action.definition)
-        return e2ap.Indication(*_about(request), action.id, header, message, action.type, self._sequence)
+        return e2ap.Indication(*_about(request), action.id, *report, action.type, self._sequence)
 
     def _failure(self, request: e2ap.SubscriptionRequest, why: str) -> e2ap.SubscriptionFailure:
         cause = Cause.parse(why)

@@ -18,6 +18,8 @@ class Routes:
     def __init__(self, submgr: Service, e2term: str) -> None:
         self._submgr, self._e2term = submgr, e2term
         self.xapps: set[str] = set()
+        self.in_order: list[str] = []
+        """Every xApp that has registered, the latest last."""
         self.nodes: list[str] = []
         self.entries: dict[int, set[str]] = {}
         self.added: list[str] = []
@@ -47,7 +49,7 @@ class Routes:
             lines += [f"mse|{kind}|-1|{self._submgr.address}\n" for kind in (12011, 12012, 12021, 12022, 12023)]
             lines += [f"mse|{kind},{xapp}|-1|{submgr}\n" for xapp in self.xapps for kind in (12010, 12020)]
         if reader is Reader.XAPP:
-            return [*lines, "newrt|end\n"]
+            return [*lines, *(f"mse|12040,{xapp}|-1|{self._e2term}\n" for xapp in self.xapps), "newrt|end\n"]
         members = (
             (id, xapp) for id, xapps in self.entries.items() for xapp in sorted(xapps & self.xapps, reverse=self._turn)
         )
@@ -55,13 +57,18 @@ class Routes:
         lines += [f"mme_ar|{self._e2term}|{node}\n" for node in self.nodes]
         return [*lines, f"meid_map|end|{len(self.nodes)}\n"]
 
+    def controller(self, instance_id: int) -> str | None:
+        """Who gets the answer to a RIC Control: a member of the subscription with its id, else the last xApp."""
+        candidates = self.entries.get(instance_id, set()) & self.xapps or self.xapps
+        return next((xapp for xapp in reversed(self.in_order) if xapp in candidates), None)
+
     def update(self, reader: Reader, members: Iterable[tuple[int, str]]) -> list[str]:
         return ["updatert|start\n", *self._subscription_lines(reader, members), "updatert|end\n"]
 
     def static_table(self) -> str:
         """The one file of a RIC that has no real Routing Manager: no ids, and every xApp gets every indication."""
         submgr, xapps = ",".join(self._submgr.rmr_addresses), ";".join(sorted(self.xapps))
-        targets = {12010: self._e2term, 12020: self._e2term, 12050: xapps}
+        targets = {12010: self._e2term, 12020: self._e2term, 12040: self._e2term, 12050: xapps}
         targets |= dict.fromkeys((12011, 12012, 12021, 12022), submgr)
         return "".join(["newrt|start\n", *(f"rte|{kind}|{to}\n" for kind, to in targets.items() if to), "newrt|end\n"])
 

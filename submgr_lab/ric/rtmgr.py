@@ -100,6 +100,7 @@ class RoutingManager:
     def register(self, xapp: str, control: str | None = None) -> None:
         """Make an xApp's RMR address known, as the xApp Manager would. Its tables go to `control`."""
         self.routes.xapps.add(xapp)
+        self.routes.in_order = [*(one for one in self.routes.in_order if one != xapp), xapp]
         if control and control not in self._submgr.control_addresses:
             self._controls[xapp] = control
         self.push()

@@ -48,6 +48,13 @@ class Port:
         """Send to one address, and say whether anyone took it."""
         return await self._deliver(address, self._encode(frame))
 
+    def send_to(self, address: str | None, frame: Frame) -> bool:
+        """Send without waiting. False if there is no address."""
+        if address:
+            with suppress(RmrError):
+                self._sockets.write(address, self._encode(frame))
+        return bool(address)
+
     def route(self, frame: Frame) -> bool:
         """Send by the table, without waiting. False if there is no route; what an absent peer misses is lost."""
         try:

@@ -1,5 +1,6 @@
 """The arguments of `submgr watch` and `submgr collect`. Each imports what it needs only when it runs."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
@@ -41,6 +42,12 @@ def watch(
     ] = None,
     count: Annotated[int | None, typer.Option(min=1, help="End after so many indications.")] = None,
     duration: Annotated[float | None, time_option("End after this time, such as 90s, 10m or 1h30m.")] = None,
+    record: Annotated[
+        Path | None, typer.Option(metavar="FILE", dir_okay=False, help="Also keep the indications in this new file.")
+    ] = None,
+    source: Annotated[
+        Path | None, typer.Option("--from", metavar="FILE", help="Print a recording instead; that needs no cluster.")
+    ] = None,
     listen: Annotated[
         str | None,
         typer.Option(
@@ -58,13 +65,18 @@ def watch(
 ) -> None:
     """Show what an xApp is being sent, or measurements of some nodes, as a live table, CSV, JSON or line protocol."""
     from submgr_core.e2sm import Wish
-    from submgr_operator.watch.command import Options, watch
+    from submgr_operator.watch.command import Options, print_recording, watch
     from submgr_operator.watch.measure import Measure, slices
 
     subscribes = bool(node) or selector is not None
+    shapes = measurement or period or per_ue or sst or sd or kpm_version or function is not None
+    if source:
+        if name or subscribes or shapes or record or duration:
+            raise typer.BadParameter("--from takes only -o and --count")
+        execute(lambda: print_recording(source, output or "", count), kubeconfig, context)
     if sum((bool(name), bool(node), selector is not None)) > 1 or not (name or subscribes or listen):
-        raise typer.BadParameter("give one of: a subscription's name, --node, --selector")
-    if not subscribes and (measurement or period or per_ue or sst or sd or kpm_version or function is not None):
+        raise typer.BadParameter("give one of: a subscription's name, --node, --selector, --from")
+    if not subscribes and shapes:
         raise typer.BadParameter(
             "-m, --period, --per-ue, --sst, --sd, --kpm-version and --function need --node or --selector"
         )
@@ -84,6 +96,7 @@ def watch(
         duration=duration,
         listen=_address(listen) if listen else None,
         bind=bind,
+        record=record,
     )
     execute(lambda: watch(options), kubeconfig, context)
 

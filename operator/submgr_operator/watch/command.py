@@ -1,28 +1,27 @@
 """`submgr watch`: its parts wired together, from the choice of a target to the exit status."""
 
 import asyncio
-import logging
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from pathlib import Path
 
 from submgr_core import hosts
-from submgr_operator.commands.text import printable
 from submgr_operator.kube.api import Api
 from submgr_operator.watch import WatchError, targets
 from submgr_operator.watch.address import Address
-from submgr_operator.watch.formats import Lines
+from submgr_operator.watch.display import Display
 from submgr_operator.watch.measure import Measure
 from submgr_operator.watch.membership import Membership
-from submgr_operator.watch.notes import Notes, Silence
-from submgr_operator.watch.outlet import Outlet
-from submgr_operator.watch.receiver import State, Stream
+from submgr_operator.watch.notes import Silence
+from submgr_operator.watch.receiver import Receiver, State, Stream
+from submgr_operator.watch.recorder import Playback, Recorder
 from submgr_operator.watch.session import Session
-from submgr_operator.watch.table import LiveTable
 from submgr_operator.watch.targets import Join, Subscribe
-from submgr_operator.watch.wide import Wide
 
 _REFRESH_SECONDS = 0.25
 _CONTACT_SECONDS = 6.0
+_BUFFERED_BYTES = 256 * 1024
 _UNREACHABLE = (
     "neither E2 Termination nor the operator has connected to {}, and a route to a dead address slows other xApps; "
     "check --listen and firewalls, and that the host is in the operator's controls.unregisteredHosts"
@@ -43,6 +42,7 @@ class Options:
     duration: float | None = None
     listen: Address | None = None
     bind: str = ""
+    record: Path | None = None
 
 
 async def watch(options: Options) -> int:
@@ -50,41 +50,55 @@ async def watch(options: Options) -> int:
         return await Watch(api, options).run()
 
 
+async def print_recording(path: Path, form: str, count: int | None) -> int:
+    """Unlike a live watch, this waits for a slow reader."""
+    playback, ended = Playback(path), asyncio.Event()
+    display = Display(form, lambda: receiver.streams(), ended.set)
+    receiver: Receiver = Receiver(display.output, playback.function, count, ended.set)
+    try:
+        with closing(display):
+            for _ in playback.feed(receiver):
+                await display.wait_for_reader(_BUFFERED_BYTES)
+                if ended.is_set():
+                    break
+        await display.wait_for_reader(0)
+    except WatchError as error:
+        return await display.give_up(error)
+    return await display.sum_up(receiver, "")
+
+
 class Watch:
     def __init__(self, api: Api, options: Options) -> None:
         self._options = options
-        self._stdout = Outlet(1, on_closed=lambda: self._session.end())
-        self._stderr = Outlet(2)
-        form = options.output or ("table" if self._stdout.terminal else "csv")
-        self._table = LiveTable(self._stdout) if form == "table" else None
-        self._wide = Wide(self._stdout, lambda: self._session.receiver.streams()) if form == "wide" else None
-        output = self._table.latest if self._table else self._wide or Lines(form, self._stdout)
-        self._session: Session = Session(api, output, options.selector or "", options.count)
+        self._display = Display(options.output, lambda: self._session.receiver.streams(), lambda: self._session.end())
+        self._recorder: Recorder | None = None
+        self._session: Session = Session(api, self._display.output, options.selector or "", options.count)
         self._failure = ""
 
     async def run(self) -> int:
-        logging.basicConfig(level=logging.WARNING, handlers=[Notes(self._say)], force=True)
-        options, session = self._options, self._session
+        options, session, display = self._options, self._session, self._display
         subscribes = bool(options.nodes) or options.selector is not None
         try:
-            async with session.opened(options.listen, options.bind, needs_nodes=subscribes):
-                await self._watch(subscribes)
+            with self._recording():
+                async with session.opened(options.listen, options.bind, needs_nodes=subscribes):
+                    await self._watch(subscribes)
         except WatchError as error:
-            self._say(f"submgr: {printable(str(error))}")
-            return 1
-        else:
-            await self._stdout.drain()
-            self._say(f"submgr: {self._summary()}")
-            return 0 if session.receiver.indications and not self._failure and not self._stdout.failed else 1
-        finally:
-            await self._stdout.drain()
-            await self._stderr.drain()
+            return await display.give_up(error)
+        return await display.sum_up(session.receiver, session.reason) or int(bool(self._failure))
+
+    @contextmanager
+    def _recording(self) -> Iterator[None]:
+        if self._options.record:
+            self._recorder = Recorder(self._options.record, self._session.nodes.listed, self._fail)
+            self._session.receiver.tap = self._recorder
+        with closing(self._recorder) if self._recorder else nullcontext():
+            yield
 
     async def _watch(self, subscribes: bool) -> None:
         options, session = self._options, self._session
         terms = {"xapp": {"host": session.host, "rmrPort": session.port, "registered": False}}
         membership = Membership(session.api, options.namespace or session.api.namespace, terms, self._fail)
-        silence = Silence(session.api, session.receiver, self._say)
+        silence = Silence(session.api, session.receiver, self._display.say)
         try:
             if subscribes or options.name:
                 await membership.mirror.load()
@@ -96,7 +110,9 @@ class Watch:
             else:
                 await targets.declared(session, options.namespace)
                 if not any(session.receiver.streams()):
-                    self._say(f"submgr: no subscription has {hosts.join(session.host, session.port)} as its xApp yet")
+                    self._display.say(
+                        f"submgr: no subscription has {hosts.join(session.host, session.port)} as its xApp yet"
+                    )
             jobs = [membership.keep_alive(), silence.until_hopeless(), self._until_unreachable(membership)]
             jobs += [asyncio.sleep(options.duration)] if options.duration else []
             jobs += [self._refresh()]
@@ -107,10 +123,7 @@ class Watch:
             if not session.receiver.indications and not self._failure:
                 await silence.last_word()
         finally:
-            if self._table:
-                self._table.close()
-            if self._wide:
-                self._wide.flush()
+            self._display.close()
             await membership.leave()
 
     async def _until_unreachable(self, membership: Membership) -> None:
@@ -135,35 +148,11 @@ class Watch:
 
     async def _refresh(self) -> None:
         while True:
-            if self._table:
-                self._table.refresh()
-            if self._wide:
-                self._wide.flush(datetime.now(UTC))
+            self._display.refresh()
+            if self._recorder:
+                self._recorder.flush()
             await asyncio.sleep(_REFRESH_SECONDS)
-
-    def _say(self, text: str) -> None:
-        if self._table and self._stdout.terminal and self._stderr.terminal:
-            self._table.print_above(text)
-        else:
-            self._stderr.write(f"{text}\n".encode(errors="backslashreplace"))
 
     def _fail(self, reason: str) -> None:
         self._failure = reason
         self._session.end(reason)
-
-    def _summary(self) -> str:
-        receiver, error = self._session.receiver, self._stdout.error
-        parts = [printable(self._session.reason)] if self._session.reason else []
-        parts += [f"the output was closed ({error.strerror})"] if error else []
-        if not receiver.indications:
-            return "; ".join([*parts, "nothing came"])
-        parts.append(f"{_counted(receiver.indications, 'indication')} with {_counted(receiver.rows, 'row')}")
-        parts += [f"{receiver.undecoded} could not be decoded"] if receiver.undecoded else []
-        if dropped := self._table.latest.refused if self._table else self._stdout.dropped:
-            why = "the table was full" if self._table else "the output did not take them"
-            parts.append(f"{_counted(dropped, 'row')} dropped because {why}")
-        return "; ".join(parts)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"

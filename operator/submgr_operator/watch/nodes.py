@@ -1,6 +1,6 @@
 """What the watcher needs of the E2Nodes: each node's RAN functions, which say how to read its indications."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from submgr_core import e2sm
 from submgr_operator.kube.api import Api, Json, Key
@@ -13,18 +13,23 @@ class Node:
     name: str
     functions: dict[int, e2sm.Function]
     oids: dict[int, str]
+    listed: list[Json] = field(default_factory=list)
+    """The functions as the E2Node's status has them."""
 
     @classmethod
     def parse(cls, obj: Json) -> "Node | None":
         status = obj.get("status", {})
         functions = {one["id"]: e2sm.Function.from_status(one) for one in status.get("ranFunctions", ())}
         oids = {one["id"]: one.get("oid", "") for one in status.get("ranFunctions", ())}
-        return cls(status["node"], functions, oids) if "node" in status else None
+        return cls(status["node"], functions, oids, status.get("ranFunctions", [])) if "node" in status else None
 
 
 class Nodes(Mirror[Node]):
     def __init__(self, api: Api, selector: str = "") -> None:
         super().__init__(api, e2_node.KIND, "", Node.parse, labelSelector=selector)
+
+    def listed(self, node: str) -> list[Json]:
+        return found.listed if (found := self.items.get(node_key(node))) else []
 
     def function(self, node: str, function_id: int) -> e2sm.Function:
         """A function that is not listed is read by what its subscription looks like."""

@@ -35,8 +35,9 @@ class Outlet:
                 self._descriptor = os.open(os.ttyname(descriptor), os.O_WRONLY | os.O_NONBLOCK | os.O_NOCTTY)
 
     @property
-    def behind(self) -> bool:
-        return bool(self._buffer)
+    def behind(self) -> int:
+        """How many bytes the reader has yet to take."""
+        return len(self._buffer)
 
     @property
     def failed(self) -> bool:

@@ -35,7 +35,7 @@ class State(Enum):
     STALLED = auto()
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, slots=True, weakref_slot=True)
 class Stream:
     """The indications of one item of an E2Subscription."""
 
@@ -75,6 +75,13 @@ class Output(Protocol):
     def add(self, stream: Stream, rows: list[e2sm.Row]) -> None: ...
 
 
+class Tap(Protocol):
+    """Hears of each indication that is taken, and of each stream that stops being established."""
+
+    def indication(self, streams: list[Stream], arrived: datetime, pdu: bytes) -> None: ...
+    def gap(self, stream: Stream) -> None: ...
+
+
 class Receiver:
     """`function(node, id)` gives a RAN function. After `count` indications it calls `on_count` and takes no more."""
 
@@ -90,6 +97,7 @@ class Receiver:
         self.rows = 0
         self.frames = 0
         """Of any kind, the operator's probes included."""
+        self.tap: Tap | None = None
         self._output = output
         self._function = function
         self._count = count
@@ -106,9 +114,25 @@ class Receiver:
     def show(self, name: Key, stored: Stored | None, only: Collection[int] | None = None) -> None:
         """Show the items of `stored`, or `only` those with these ids, under this name. None ends that."""
         earlier = {(one.node, one.instance_id, one.content): one for one in self._remove(name)}
-        if stored is None or stored.deleting:
-            return
-        streams = self._shown[name] = []
+        active = [one for one in earlier.values() if one.state is State.ACTIVE]
+        if stored and not stored.deleting:
+            self._show(name, stored, only, earlier)
+        for stream in active:
+            if self.tap and (stream.state is not State.ACTIVE or stream not in self._shown.get(name, ())):
+                self.tap.gap(stream)
+
+    def add(self, name: Key, stream: Stream) -> None:
+        self._prepare(stream)
+        self._shown.setdefault(name, []).append(stream)
+        self._by_node.setdefault(stream.node, {}).setdefault(stream.instance_id, []).append(stream)
+
+    def _show(
+        self,
+        name: Key,
+        stored: Stored,
+        only: Collection[int] | None,
+        earlier: dict[tuple[str, int | None, Content], Stream],
+    ) -> None:
         for content, status in _items(stored, only):
             instance_id = status.get("instanceId")
             stream = earlier.pop((stored.node, instance_id, content), None)
@@ -116,13 +140,12 @@ class Receiver:
             state = _state(stored, status)
             if (stream.state, stream.resource) != (state, stored.key):
                 stream.state, stream.resource, stream.waiting_since = state, stored.key, time.monotonic()
-            self._prepare(stream)
-            streams.append(stream)
-            self._by_node.setdefault(stream.node, {}).setdefault(instance_id, []).append(stream)
+            self.add(name, stream)
         self._replay(stored.node)
 
     def close(self) -> None:
         """Take no more indications."""
+        self.tap = None
         self._count = self.indications
 
     def on_node(self, node: str) -> None:
@@ -151,21 +174,25 @@ class Receiver:
     def _deliver(self, arrived: datetime, frame: Frame) -> bool:
         """False if the frame belongs to no subscription that is shown."""
         streams = self._by_node.get(frame.meid, {}).get(frame.subid)
-        if not streams:
-            return False
+        if streams:
+            self.take(streams, arrived, frame.payload)
+        return bool(streams)
+
+    def take(self, streams: list[Stream], arrived: datetime, pdu: bytes) -> None:
         if self.indications != self._count:
+            if self.tap:
+                self.tap.indication(streams, arrived, pdu)
             self.indications += 1
             # Subscriptions that share an instance id have the same content.
-            rows = self._decode(streams[0], frame.payload)
+            rows = self._decode(streams[0], pdu)
             for stream in streams:
                 stream.indications += 1
                 stream.waiting_since = time.monotonic()
-                stream.arrived, stream.latest_bytes = arrived, len(frame.payload)
+                stream.arrived, stream.latest_bytes = arrived, len(pdu)
                 self.rows += len(rows)
                 self._output.add(stream, rows)
             if self.indications == self._count:
                 self._on_count()
-        return True
 
     def _decode(self, stream: Stream, payload: bytes) -> list[e2sm.Row]:
         parts = {"pdu": payload}

@@ -5,13 +5,15 @@ from datetime import datetime
 from functools import lru_cache
 
 from submgr_core.e2sm.codec import text
+from submgr_core.e2sm.identities import Choice
 from submgr_core.e2sm.kpm import schema
 from submgr_core.e2sm.kpm.clock import encode_header
 from submgr_core.e2sm.model import Asn, Style, present
 from submgr_core.per import Session
 
 _MESSAGE_FORMATS = {1: 1, 2: 1, 3: 2, 4: 3, 5: 3}
-_MATCHING_UES = [{"ue": ("gnbDu", {"f1apId": f1ap_id})} for f1ap_id in (0, 1)]
+Measure = Callable[[str, int | None, Asn], Choice | None]
+"""From a measurement's name, a UE's number or None for the node, and a label, to a value; None leaves it out."""
 
 
 def encode_function_definition(styles: Iterable[Style]) -> bytes:
@@ -38,21 +40,40 @@ def encode_function_definition(styles: Iterable[Style]) -> bytes:
 
 def encode_indication(definition: bytes, values: Callable[[str], int], when: datetime) -> tuple[bytes, bytes]:
     """The header and message that answer an action definition. Conditions are met by the UEs with F1AP ids 0 and 1."""
+    return encode_report(definition, lambda name, ue, label: ("integer", values(name)), when, ues=2)
+
+
+def encode_report(definition: bytes, measure: Measure, when: datetime, ues: int) -> tuple[bytes, bytes]:
+    """Likewise, for so many UEs, and with each value as `measure` gives it."""
     decoded = _decode_definition(definition)
     (kind, body), wanted = decoded["format"], schema.wanted(decoded)
     measurements = wanted["measurements"]
+    matching = [{"ue": ("gnbDu", {"f1apId": f1ap_id})} for f1ap_id in range(ues)]
     if kind == "conditional":
-        measurements = [measurement | {"ues": _MATCHING_UES} for measurement in measurements]
+        measurements = [measurement | {"ues": matching} for measurement in measurements]
 
-    def measured() -> Asn:
-        record = [("integer", values(_name(one))) for one in measurements for _ in one.get("labels", _MATCHING_UES)]
-        return {"records": [{"values": record}], "measurements": measurements, "period": wanted["period"]}
+    def measured(of: Asn) -> Asn:
+        found = (
+            measure(_name(one), _number(each.get("ue") or of.get("ue")), each.get("label", {}))
+            for one in measurements
+            for each in one.get("labels", matching)
+        )
+        records = [{"values": [value for value in found if value]}]
+        return {"records": records, "measurements": measurements, "period": wanted["period"]}
 
     if kind in ("matchingUes", "listedUes"):
-        chosen = "byUe", {"ues": [item | {"measured": measured()} for item in body.get("ues", _MATCHING_UES)]}
+        chosen = "byUe", {"ues": [item | {"measured": measured(item)} for item in body.get("ues", matching)]}
     else:
-        chosen = "conditional" if kind == "conditional" else "plain", measured()
+        chosen = "conditional" if kind == "conditional" else "plain", measured(body)
     return encode_header(when), schema.LAYOUTS[decoded["version"]].encode("Message", {"format": chosen})
+
+
+def is_about_ues(definition: bytes) -> bool:
+    return bool(_decode_definition(definition)["format"][0] != "node")
+
+
+def _number(ue: Choice | None) -> int | None:
+    return int(next(iter(ue[1].values()))) if ue and ue[1] else None
 
 
 @lru_cache(256)

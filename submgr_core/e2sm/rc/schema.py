@@ -253,6 +253,17 @@ EutraPci ::= INTEGER (0..503, ...)
 NrArfcn ::= SEQUENCE { number INTEGER (0..3279165), ... }
 Band ::= INTEGER (1..1024, ...)
 
+ControlHeader ::= SEQUENCE {
+    format CHOICE {
+        single SEQUENCE {
+            ue Ue, style INTEGER, action Id16, decision ENUMERATED { accept, reject, ... } OPTIONAL, ...
+        },
+        ...
+    },
+    ...
+}
+ControlMessage ::= SEQUENCE { format CHOICE { single SEQUENCE { parameters AnyParameters, ... }, ... }, ... }
+
 Function ::= SEQUENCE {
     name FunctionName,
     trigger SEQUENCE {

@@ -1,0 +1,94 @@
+"""What `submgr watch --record` writes, and what `--from` and the lab make of a file that is cut off or wrong."""
+
+import gzip
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from submgr_core import e2sm, recording
+from submgr_lab.ric.flavours import captured_functions
+from submgr_lab.ric.replay import Replay
+from submgr_operator.watch import WatchError
+from submgr_operator.watch.receiver import Receiver
+from submgr_operator.watch.recorder import Playback, Recorder
+from tests.unit.test_watch_receiver import KEY, KPM, Rows, indication, stored
+
+VECTORS = Path(__file__).parents[1] / "vectors"
+
+
+def listed(flavour):
+    functions = captured_functions(flavour)
+    return [
+        {"id": one.id, "oid": one.oid} | read.status()
+        for one, read in zip(functions, e2sm.identify_all(functions), strict=True)
+    ]
+
+
+def record(path, flavour="srsran"):
+    receiver = Receiver(Rows(), lambda node, id: KPM)
+    receiver.tap = recorder = Recorder(path, lambda node: listed(flavour), pytest.fail)
+    for value in (1, 2):
+        receiver.show(KEY, stored())
+        receiver.on_frame(indication(value))
+        receiver.show(KEY, stored(state="Pending", reason="WaitingForNode"))
+    receiver.show(KEY, stored())
+    receiver.on_frame(indication(3))
+    recorder.close()
+    return path.read_bytes()
+
+
+def played(path):
+    playback = Playback(path)
+    list(playback.feed(Receiver(rows := Rows(), playback.function)))
+    return [value for _, value in rows]
+
+
+def test_a_recording_has_its_gaps_and_opens_wherever_it_was_cut_off(tmp_path):
+    whole = record(path := tmp_path / "run.jsonl")
+    kinds = [type(entry).__name__ for entry in recording.read(path)]
+    assert kinds == ["Node", "Request", "Indication", "Gap", "Indication", "Gap", "Indication"]
+    assert played(path) == [1, 2, 3]
+    for end in range(whole.index(b'{"type":"indication"'), len(whole), 7):
+        path.write_bytes(whole[:end])
+        assert len(played(path)) == sum(b'"pdu"' in line and line.endswith(b"}") for line in whole[:end].split(b"\n"))
+
+
+@pytest.mark.parametrize(
+    ("damage", "said"),
+    [
+        (lambda whole: b"", "it is empty"),
+        (gzip.compress, "unpack it first"),
+        (lambda whole: whole.decode().encode("utf-16"), "must be UTF-8"),
+        (lambda whole: whole.replace(b'"version":1', b'"version":2'), "format version 2"),
+        (lambda whole: whole.replace(b'"pdu":"', b'"pdu":"x', 1), "line 4: pdu"),
+        (lambda whole: whole.replace(b'"requests":[1]', b'"requests":[9]'), "line 4: it names a request"),
+        (lambda whole: whole.replace(b'"style":', b'"stile":'), "not as an E2Node lists them"),
+    ],
+)
+def test_a_wrong_file_is_refused_with_the_cause(tmp_path, damage, said):
+    (path := tmp_path / "wrong").write_bytes(damage(record(tmp_path / "run.jsonl")))
+    with pytest.raises(WatchError, match=said):
+        played(path)
+
+
+def test_an_earlier_recording_is_never_overwritten(tmp_path):
+    whole = record(path := tmp_path / "run.jsonl")
+    with pytest.raises(WatchError, match="File exists"):
+        record(path)
+    assert path.read_bytes() == whole
+
+
+@pytest.mark.parametrize("flavour", ["srsran", "oai", "e2sim"])
+def test_a_replayed_node_offers_what_the_real_one_did(tmp_path, flavour):
+    record(path := tmp_path / "run.jsonl", flavour)
+    (functions,) = Replay(path, tmp_path).functions.values()
+    assert [read.offer for read in e2sm.identify_all(functions)] == [
+        read.offer for read in e2sm.identify_all(captured_functions(flavour))
+    ]
+
+
+def test_a_recording_of_the_real_flexric_agent_prints_what_was_seen_live():
+    command = [sys.executable, "-m", "submgr_operator", "watch", "--from", VECTORS / "flexric-recording.jsonl"]
+    assert subprocess.check_output(command, text=True) == (VECTORS / "flexric-recording.csv").read_text()
