@@ -25,14 +25,14 @@ def run(*command, **env):
 
 def test_help_lists_every_command_and_the_everyday_ones_first():
     listed = re.findall(r"^. ([a-z][a-z0-9-]+)  ", run("submgr", "--help")[1], re.MULTILINE)
-    assert listed[:2] == ["explain", "watch"]
+    assert listed[:2] == ["status", "nodes"]
     assert sorted(listed) == sorted(typer.main.get_command(app).commands)
 
 
 def test_it_tells_its_version_and_completes_commands():
     assert run("submgr", "--version") == (0, f"submgr {version('submgr-operator')}\n")
     typed = {"_SUBMGR_COMPLETE": "complete_bash", "COMP_WORDS": "submgr ex", "COMP_CWORD": "1"}
-    assert run("submgr", **typed) == (0, "explain\n")
+    assert run("submgr", **typed) == (0, "explain\nexport\n")
 
 
 def test_every_command_that_reads_a_cluster_can_be_told_which():
@@ -42,7 +42,7 @@ def test_every_command_that_reads_a_cluster_can_be_told_which():
         for name, command in commands.items()
         if not {"kubeconfig", "context"} <= {parameter.name for parameter in command.params}
     ]
-    assert sorted(lacking) == ["bench", "lab"]
+    assert sorted(lacking) == ["bench", "check", "lab"]
 
 
 async def test_the_kubectl_plugin_reads_the_chosen_context(world, node, xapp, tmp_path):
