@@ -88,6 +88,8 @@ def a1(
     schema_check: Annotated[
         bool, typer.Option(help="Check policies against their type's schema before sending.")
     ] = True,
+    max_policy_mib: Annotated[int, typer.Option(min=1, help="What all accepted policies may take together.")] = 160,
+    max_schema_mib: Annotated[int, typer.Option(min=1, help="What all RICs' schemas may take together.")] = 16,
     kubeconfig: Kubeconfig = None,
     context: Context = "",
 ) -> None:
@@ -107,6 +109,8 @@ def a1(
         allow_config_changes=allow_config_changes,
         certificate_sha256=certificate_sha256,
         schema_check=schema_check,
+        max_policy_mib=max_policy_mib,
+        max_schema_mib=max_schema_mib,
     )
     execute(lambda: serve(options), kubeconfig, context)
 

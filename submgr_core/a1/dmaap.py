@@ -14,6 +14,7 @@ from submgr_core import problems
 from submgr_core.a1.documents import Invalid, Json
 from submgr_core.a1.transport import Direct, Trust, basic
 from submgr_core.http_client import Answer, NoAnswer
+from submgr_core.scheduler import sliced
 from submgr_core.work import backoff, now
 
 T = TypeVar("T")
@@ -74,8 +75,7 @@ class Bridge:
     async def _work_through(self, batch: bytes, responses: URL) -> int:
         """Returns the number of messages. Splitting a large batch takes seconds, so a thread does it."""
         elements = await asyncio.to_thread(split_batch, batch)
-        for element in elements:
-            await asyncio.sleep(0)
+        async for element in sliced(elements):
             try:
                 message = _message(element)
             except Invalid as error:

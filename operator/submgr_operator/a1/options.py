@@ -17,3 +17,5 @@ class Options:
     allow_config_changes: bool
     certificate_sha256: str
     schema_check: bool
+    max_policy_mib: int
+    max_schema_mib: int

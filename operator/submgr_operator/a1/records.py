@@ -99,6 +99,11 @@ class Version:
             "statusNotificationUri": self.notification_uri,
         }
 
+    @property
+    def weight(self) -> int:
+        """About the memory that a policy takes with this version."""
+        return len(self.body) + 4096
+
     def same_in_ric(self, other: "Version") -> bool:
         return replace(self, service=other.service, transient=other.transient) == other
 

@@ -1,23 +1,39 @@
 """One kind's resources by id, and the writes to them."""
 
 import asyncio
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Hashable, Iterator
 from contextlib import asynccontextmanager
 from itertools import count
 from typing import Generic, TypeVar
 
+from submgr_core.scheduler import Places
 from submgr_operator.a1.records import ORIGIN, Origin, Policy, Resource
 from submgr_operator.kube.api import Api, ApiError, Json, Key
 from submgr_operator.kube.informer import Informer
 from submgr_operator.kube.names import object_name
 
 R = TypeVar("R", Policy, Resource)
+G = TypeVar("G", bound=Hashable)
 
 
 class Store(Generic[R]):
-    """Several resources may carry one id. The established one holds it, else the oldest."""
+    """Several resources may carry one id. The established one holds it, else the oldest.
 
-    def __init__(self, api: Api, informer: Informer[R], namespace: str) -> None:
+    `group` gives what a resource is looked up by beside its id, and `weight` the bytes that it counts for."""
+
+    def __init__(
+        self,
+        api: Api,
+        informer: Informer[R],
+        namespace: str,
+        group: Callable[[R], Hashable] = lambda record: None,
+        weight: Callable[[R], int] = lambda record: 0,
+    ) -> None:
+        self.weight = 0
+        """Of all resources together."""
+        self._group: Callable[[R], Hashable] = group
+        self._weight: Callable[[R], int] = weight
+        self._by_group: dict[Hashable, dict[Key, R]] = {}
         self.kind = informer.kind
         self.on_change: Callable[[str], None] = lambda _: None
         """Gets the id of a resource that someone else changed."""
@@ -28,7 +44,7 @@ class Store(Generic[R]):
         self._by_key: dict[Key, R] = {}
         self._gone: dict[Key, str] = {}
         self._locks: dict[str, tuple[asyncio.Lock, int]] = {}
-        self._writes = asyncio.Semaphore(32)
+        self._writes = Places(32)
         for key in informer.items:
             self._index(key)
         informer.listeners.append(self._changed)
@@ -50,6 +66,10 @@ class Store(Generic[R]):
     def holders(self) -> Iterator[R]:
         for each, found in self._by_id.items():
             yield next(iter(found.values())) if len(found) == 1 else self.all(each)[0]
+
+    def holders_in(self, group: Hashable) -> list[R]:
+        found = self._by_group.get(group, {}).values()
+        return [each for each in found if len(self._by_id[each.meta.id]) == 1 or self.holder(each.meta.id) is each]
 
     def latest(self, record: R) -> R:
         current = self._by_key.get(record.meta.key)
@@ -159,13 +179,21 @@ class Store(Generic[R]):
     def _index(self, key: Key) -> set[str]:
         old, new = self._by_key.pop(key, None), self._informer.items.get(key)
         if old:
-            del self._by_id[old.meta.id][key]
-            if not self._by_id[old.meta.id]:
-                del self._by_id[old.meta.id]
+            _unlist(self._by_id, old.meta.id, key)
+            _unlist(self._by_group, self._group(old), key)
+            self.weight -= self._weight(old)
         if new and self._gone.get(key) == new.meta.uid:
             new = None
         else:
             self._gone.pop(key, None)
         if new:
             self._by_key[key] = self._by_id.setdefault(new.meta.id, {})[key] = new
+            self._by_group.setdefault(self._group(new), {})[key] = new
+            self.weight += self._weight(new)
         return {each.meta.id for each in (old, new) if each}
+
+
+def _unlist(index: dict[G, dict[Key, R]], under: G, key: Key) -> None:
+    del index[under][key]
+    if not index[under]:
+        del index[under]

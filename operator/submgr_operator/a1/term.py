@@ -16,8 +16,8 @@ from submgr_operator.a1.apis.catalog import rest_apis
 from submgr_operator.a1.apis.routing import Problem, Reply, api_of, dispatch
 from submgr_operator.a1.options import Options
 from submgr_operator.a1.reconcilers.configurator import Configurator
-from submgr_operator.a1.reconcilers.fleet import Fleet
-from submgr_operator.a1.reconcilers.policies import Policies
+from submgr_operator.a1.reconcilers.fleet import Fleet, address_of
+from submgr_operator.a1.reconcilers.policies import Policies, weight_of
 from submgr_operator.a1.reconcilers.ric import Southbound
 from submgr_operator.a1.reconcilers.services import Services
 from submgr_operator.a1.reconcilers.supervision import Supervision
@@ -51,10 +51,11 @@ class Process:
 class Term:
     def __init__(self, process: Process) -> None:
         api, namespace, options = process.api, process.namespace, process.options
-        self.fleet = Fleet(Store(api, process.rics, namespace), process.events)
-        self.policies = Policies(Store(api, process.policies, namespace), self.fleet, process.events, options)
+        self.fleet = Fleet(Store(api, process.rics, namespace, address_of), process.events)
+        policies = Store(api, process.policies, namespace, lambda policy: policy.ric, weight_of)
+        self.policies = Policies(policies, self.fleet, process.events, options)
         self.services = Services(Store(api, process.services, namespace), self.policies, options.callback_hosts)
-        southbound = Southbound(api, process.tls, process.calls)
+        southbound = Southbound(api, process.tls, process.calls, options.max_schema_mib * 2**20)
         self.supervision = Supervision(self.fleet, self.policies, southbound, options, self.services.announce)
         self._configurator = Configurator(
             api,
@@ -72,8 +73,8 @@ class Term:
         self._requests: set[asyncio.Task[Reply]] = set()
 
     async def start(self) -> None:
-        self.supervision.start()
-        self.policies.start()
+        await self.supervision.start()
+        await self.policies.start()
         await self._configurator.start()
         self.services.start()
 

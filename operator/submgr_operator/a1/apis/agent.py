@@ -54,11 +54,10 @@ class Agent:
             self.ric(ric_id, "Ric not found")
         found = [
             (policy, version)
-            for policy in self._store.holders()
+            for policy in (self._store.holders() if ric_id is None else self._store.holders_in(ric_id))
             if (version := policy.accepted)
             and not policy.meta.deleting
             and type_id in (None, version.type)
-            and ric_id in (None, policy.ric)
             and service in (None, version.service)
         ]
         return sorted(found, key=lambda each: each[0].meta.id)
@@ -161,7 +160,7 @@ class Agent:
             await self._policies.reconcile(policy_id)
         ric, earlier = self.ric(ric_id), self._store.holder(policy_id)
         require_operational(ric)  # This comes first, because we may not know the types of a RIC that is away.
-        if not any(version.type in each.types for each in self.fleet):
+        if version.type not in ric.types and not any(version.type in each.types for each in self.fleet):
             raise Problem(404, f"Could not find type: {version.type}")
         if earlier:
             _require_ours(earlier, "policy")

@@ -1,6 +1,5 @@
 """Requests and replies apart from what carries them, so that HTTP and DMaaP reach the same handlers."""
 
-import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ import orjson
 
 from submgr_core import problems
 from submgr_core.a1.documents import KINDS, Invalid, TooLarge, parse_object
+from submgr_core.scheduler import turn
 from submgr_operator.kube.api import ApiError, Json
 from submgr_operator.process.listener import MAX_BODY_BYTES
 
@@ -18,8 +18,6 @@ T = TypeVar("T")
 log = logging.getLogger(__name__)
 
 JSON = "application/json"
-_SMALL_BODY = 16 * 1024
-_large_bodies = asyncio.Lock()
 
 
 class Reply(NamedTuple):
@@ -103,10 +101,7 @@ async def dispatch(apis: Sequence[RestApi], method: str, target: str, body: byte
         if len(body) > MAX_BODY_BYTES:  # The listener has checked this, but a body can also come from DMaaP.
             raise TooLarge(f"the body is larger than the limit of {MAX_BODY_BYTES} bytes")
         handler, request = _route(api, method, target.removeprefix(api.prefix), body)
-        if len(body) > _SMALL_BODY:
-            # Parsing holds the event loop, so large bodies take turns, and other work runs between them.
-            async with _large_bodies:
-                await asyncio.sleep(0)
+        await turn()
         return await handler(request)
     except WrongMethod as problem:
         return api.failure(problem)._replace(headers=(("Allow", problem.allowed),))

@@ -1,6 +1,7 @@
 """The RICs by id, and the status of their resources."""
 
-from collections.abc import Iterator
+import asyncio
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 
 import orjson
@@ -15,6 +16,7 @@ from submgr_operator.kube.events import Events
 
 MOST_PENDING_DELETES = 512 * 1024
 """In bytes of status: about 7,000 policies with UUIDs as ids."""
+_PENDING_BYTES_A_SECOND = 400_000
 _SCHEMAS_IN_STATUS = 256 * 1024
 
 
@@ -35,23 +37,32 @@ class Fleet:
 
     def owner_of_address(self, resource: Resource) -> Resource | None:
         """Another RIC with a better right to the same address. Each would take the other's policies for foreign."""
-        address = _address(resource)
+        address = address_of(resource)
 
         def rank(each: Resource) -> tuple[object, ...]:
-            in_use = each.meta.id in self.rics and _address(self.rics[each.meta.id].resource) == address
+            in_use = each.meta.id in self.rics and address_of(self.rics[each.meta.id].resource) == address
             return not in_use, not _was_reached(each), each.meta.created, each.meta.key
 
-        first = min((each for each in self.store.holders() if _address(each) == address), key=rank, default=resource)
+        first = min(self.store.holders_in(address), key=rank, default=resource)
         return None if first.meta.uid == resource.meta.uid else first
 
-    async def defer_deletes(self, ric: Ric, refs: list[Ref]) -> None:
-        """Record what the RIC may still hold, so that a deleted policy need not wait for the RIC."""
-        size = sum(len(type_id.encode()) + len(policy_id.encode()) + 24 for type_id, policy_id in ric.pending_deletes)
-        if size > MOST_PENDING_DELETES:
-            self.warn(ric, "TooManyPendingDeletes", "further deleted policies stay in the RIC and will show as foreign")
-            return
-        ric.pending_deletes.update(dict.fromkeys(refs))
-        await self.save(ric)
+    async def defer_deletes(self, ric: Ric, refs: list[Ref], others: Callable[[], Iterable[Ref]]) -> None:
+        """Record what the RIC may still hold, so that a deleted policy need not wait for the RIC. Each write has the
+        whole list, so a long one waits a moment, and then takes in the `others` that are being deleted by then."""
+        async with ric.deferring:
+            if all(ref in ric.pending_deletes and ref in ric.saved_deletes for ref in refs):
+                return
+            size = sum(map(_size, ric.pending_deletes))
+            if size > MOST_PENDING_DELETES and not all(ref in ric.pending_deletes for ref in refs):
+                text = "further deleted policies stay in the RIC and will show as foreign"
+                self.warn(ric, "TooManyPendingDeletes", text)
+                return
+            await asyncio.sleep(size / _PENDING_BYTES_A_SECOND)
+            ric.pending_deletes.update(dict.fromkeys(refs))
+            for ref in others():
+                if ref not in ric.pending_deletes and (size := size + _size(ref)) <= MOST_PENDING_DELETES:
+                    ric.pending_deletes[ref] = None
+            await self.save(ric)
 
     async def save(self, ric: Ric) -> None:
         """Write the status if it differs. Callers that queue up here share one write."""
@@ -62,10 +73,11 @@ class Fleet:
             status = {key: value for key, value in resource.status.items() if key != "pendingDeletes"}
             if ric.checked:
                 status = self._status(ric, resource)
-            if ric.pending_deletes:
-                status["pendingDeletes"] = _refs(list(ric.pending_deletes))
+            if pending := list(ric.pending_deletes):
+                status["pendingDeletes"] = _refs(pending)
             if status != resource.status:
                 await self.store.put_status(resource, status)
+            ric.saved_deletes = frozenset(pending)
 
     async def mark_stalled(self, resource: Resource, reason: str, message: str) -> None:
         verdict = Verdict(Health.STALLED, reason, message)
@@ -103,6 +115,10 @@ def _common_status(stored: Resource, generation: int, verdict: Verdict) -> Json:
     return {"observedGeneration": generation, "conditions": conditions(verdict, generation, previous)}
 
 
+def _size(ref: Ref) -> int:
+    return len("".join(ref).encode()) + 24
+
+
 def _refs(refs: list[Ref]) -> list[Json]:
     return [{"type": type_id, "id": policy_id} for type_id, policy_id in refs]
 
@@ -111,7 +127,7 @@ def _was_reached(resource: Resource) -> bool:
     return "dialect" in resource.status and resource.status.get("observedGeneration") == resource.meta.generation
 
 
-def _address(resource: Resource) -> tuple[str, str]:
+def address_of(resource: Resource) -> tuple[str, str]:
     return _normal_form(resource.spec["baseUrl"]), _normal_form(resource.spec.get("controller", {}).get("baseUrl", ""))
 
 

@@ -7,7 +7,7 @@ is in doubt, and is sent again until the RIC has answered.
 
 import asyncio
 import contextlib
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Literal
@@ -15,11 +15,12 @@ from typing import Literal
 from submgr_core.a1.client import Dialect, Refused, enforcement, id_in_mediators_list
 from submgr_core.a1.schema import find_violation
 from submgr_core.http_client import Answer, NoAnswer
+from submgr_core.scheduler import Ticket, Urgency, sliced
 from submgr_core.work import WorkQueue, backoff
 from submgr_operator.a1.options import Options
 from submgr_operator.a1.reconcilers.fleet import Fleet
-from submgr_operator.a1.reconcilers.ric import Ric
-from submgr_operator.a1.records import CLAIM, FINALIZER, Origin, Policy, Version, claim_text
+from submgr_operator.a1.reconcilers.ric import AT_ONCE, Ric
+from submgr_operator.a1.records import CLAIM, FINALIZER, Origin, Policy, Ref, Version, claim_text
 from submgr_operator.a1.store import Store
 from submgr_operator.kube.api import ApiError, Json
 from submgr_operator.kube.conditions import Health, Verdict, conditions
@@ -32,7 +33,15 @@ _READY = Verdict(Health.READY, "Accepted", "the RIC has accepted the policy")
 @dataclass(frozen=True)
 class Failure:
     reason: Literal[
-        "Invalid", "Refused", "RicFailed", "RicUnavailable", "RicNotFound", "TypeNotSupported", "Lost", "ClaimRefused"
+        "Invalid",
+        "Refused",
+        "RicFailed",
+        "RicUnavailable",
+        "RicNotFound",
+        "TypeNotSupported",
+        "Lost",
+        "ClaimRefused",
+        "QuotaExceeded",
     ]
     status: int
     message: str
@@ -67,17 +76,18 @@ class Policies:
         self.store = store
         self.check_ric_soon: Callable[[str], None] = lambda _: None
         """Asks for an early check of the RIC with this id."""
-        self.queue = WorkQueue(self._step, store.show_error)
+        self.queue = WorkQueue(self._step, store.show_error, ticket=self._ticket, at_once=AT_ONCE)
         self._fleet = fleet
         self._events = events
         self._options = options
         self._failures: dict[str, int] = {}
         # Our predecessor may have sent any version that has no verdict yet.
         self._in_doubt = {each.meta.uid for each in store.holders() if each.claimed and not _has_final_verdict(each)}
-        store.on_change = self.queue.poke
 
-    def start(self) -> None:
-        for policy in list(self.store.holders()):
+    async def start(self) -> None:
+        """Call this once the fleet is complete."""
+        self.store.on_change = self.queue.poke
+        async for policy in sliced(list(self.store.holders())):
             ric = self._fleet.rics.get(policy.ric)
             if not ric or policy.damage or self.needs_work(policy, ric) or len(self.store.all(policy.meta.id)) > 1:
                 self.queue.poke(policy.meta.id)
@@ -99,6 +109,9 @@ class Policies:
             return Failure(
                 "Invalid", 400, f"the RIC cannot keep the id {policy_id!r}: it would list it as {listed_as!r}"
             )
+        more, most = version.weight - (weight_of(holder) if holder else 0), self._options.max_policy_mib
+        if more > 0 and self.store.weight + more > most * 2**20:
+            return Failure("QuotaExceeded", 429, f"all policies together may take {most} MiB (--max-policy-mib)")
         fault = await find_violation(schema, version.body) if self._options.schema_check else ""
         return Failure("Invalid", 400, fault) if fault else None
 
@@ -155,7 +168,7 @@ class Policies:
                     if FINALIZER in policy.meta.finalizers:
                         await self.release(policy)
 
-        await asyncio.gather(*[forget(each.meta.id) for each in self.store.holders() if each.ric == ric_id])
+        await _each(forget, self.store.holders_in(ric_id))
 
     async def delete_all_of(self, service_id: str) -> None:
         """Delete the policies that this service made through an API."""
@@ -169,7 +182,7 @@ class Policies:
                     await self.store.delete(policy)
                     self.queue.poke(policy_id)
 
-        await asyncio.gather(*[remove(each.meta.id) for each in self.store.holders() if owned(each)])
+        await _each(remove, filter(owned, self.store.holders()))
 
     async def clear_pending(self, ric: Ric, policy_id: str) -> None:
         """Carry out the deferred deletes of this id. Call it with the lock held, and save the RIC afterwards."""
@@ -191,6 +204,18 @@ class Policies:
                     with contextlib.suppress(ApiError):
                         await self.store.put_status(policy, policy.status | changed)
         return document
+
+    def _ticket(self, policy_id: str) -> Ticket:
+        policy = self.store.holder(policy_id)
+        if not policy or policy.meta.deleting:
+            return Ticket(Urgency.BACKGROUND, policy and policy.ric)
+        return Ticket(Urgency.RESTORING if policy.status_is_current else Urgency.WANTED, policy.ric)
+
+    def _being_deleted(self, ric: Ric) -> Iterator[Ref]:
+        """What a RIC that is away may hold of the policies that are being deleted."""
+        for policy in () if ric.reachable else self.store.holders_in(ric.id):
+            if policy.meta.deleting and FINALIZER in policy.meta.finalizers:
+                yield from ((type_id, policy.meta.id) for type_id in policy.claimed)
 
     async def _step(self, policy_id: str) -> float | None:
         failure = await self.reconcile_in_background(policy_id)
@@ -314,7 +339,8 @@ class Policies:
                 failure = Failure.of(error)
                 self.check_ric_soon(ric.id)
             if left:
-                await self._fleet.defer_deletes(ric, [(type_id, policy.meta.id) for type_id in left])
+                refs = [(type_id, policy.meta.id) for type_id in left]
+                await self._fleet.defer_deletes(ric, refs, lambda: self._being_deleted(ric))
         await self.release(policy)
         return failure
 
@@ -334,6 +360,21 @@ class Policies:
             await self.store.put_status(stored, status | ({"accepted": accepted.fields()} if accepted else {}))
             if verdict.health is Health.STALLED:
                 self._events.warn(self.store.kind, meta.key, meta.uid, verdict.reason, verdict.message)
+
+
+def weight_of(policy: Policy) -> int:
+    return policy.accepted.weight if policy.accepted else 0
+
+
+async def _each(work: Callable[[str], Awaitable[None]], policies: Iterable[Policy]) -> None:
+    """Work on each policy's id, a few at a time."""
+    ids = iter([policy.meta.id for policy in policies])
+
+    async def worker() -> None:
+        async for policy_id in sliced(ids):
+            await work(policy_id)
+
+    await asyncio.gather(*(worker() for _ in range(4 * AT_ONCE)))
 
 
 def _lost(policy: Policy) -> bool:

@@ -15,6 +15,7 @@ from submgr_core.a1.client import LARGEST_TYPE, MOST_POLICIES, MOST_TYPES, Clien
 from submgr_core.a1.documents import Invalid, TooLarge, base_url, encode, ric_url
 from submgr_core.a1.transport import Authorized, Direct, Sdnc, Transport, Trust, basic, bearer, trust
 from submgr_core.http_client import NoAnswer
+from submgr_core.scheduler import Places, turn
 from submgr_core.work import now
 from submgr_operator.a1.records import Ref, Resource, Version, is_sendable
 from submgr_operator.kube.api import Api, ApiError, Json, Kind
@@ -39,6 +40,9 @@ class Southbound:
     api: Api
     tls: Trust
     calls: Counter[str]
+    most_schema_bytes: int
+    """For all RICs together."""
+    schema_bytes: int = 0
 
 
 class Ric:
@@ -60,12 +64,16 @@ class Ric:
         self.foreign: list[Ref] = []
         pending = ((each["type"], each["id"]) for each in status.get("pendingDeletes", ()))
         self.pending_deletes = dict.fromkeys(filter(is_sendable, pending))
-        self.background_slots = asyncio.Semaphore(AT_ONCE)
+        self.saved_deletes = frozenset(self.pending_deletes)
+        self.deferring = asyncio.Lock()
+        self.background_slots = Places(AT_ONCE)
         """Bounds the work that no client waits for."""
         self.saving = asyncio.Lock()
         self._since_listing: dict[Ref, tuple[bool, float]] = {}
         """For each policy that we put or deleted since the last listing: whether it is there now, and since when."""
         self._southbound = southbound
+        self._schema_bytes = 0
+        self._count_schemas(sum(map(len, self.types.values())))
         self._direct = Direct(southbound.tls)
         self._trusted = ("", "")
         """The spec's caBundle and certificateSha256 with which `_direct` was made."""
@@ -97,6 +105,7 @@ class Ric:
         return self.checked and type_id not in self.types
 
     async def close(self) -> None:
+        self._count_schemas(0)
         await self._direct.close()
 
     async def survey(self, redetect: bool, expected: Iterable[Ref]) -> None:
@@ -126,7 +135,7 @@ class Ric:
                 refusals.append(refusal)
                 problems.report("a1_ric", f"cannot read the type {type_id!r} of {self.id!r}: {refusal}")
 
-        type_ids, room = await self._call("list", lambda client: client.types()), MOST_SCHEMA_BYTES
+        type_ids, held = await self._call("list", lambda client: client.types()), 0
         for first in range(0, len(type_ids), AT_ONCE):
             batch = type_ids[first : first + AT_ONCE]
             for failure in await asyncio.gather(*map(read, batch), return_exceptions=True):
@@ -135,11 +144,14 @@ class Ric:
             if sum(map(len, listed.values())) > MOST_POLICIES:
                 raise Invalid(f"the RIC lists more than the limit of {MOST_POLICIES} policies")
             for type_id in batch:
-                if (room := room - len(types[type_id])) < 0:
-                    types[type_id] = _without_schema(type_id, f"the RIC's schemas exceed {MOST_SCHEMA_BYTES} bytes")
+                if excess := self._excess(held + len(types[type_id])):
+                    types[type_id] = _without_schema(type_id, excess)
+                held += len(types[type_id])
+            self._count_schemas(max(held, self._schema_bytes))
         if refusals and not listed:
             raise refusals[0]
         self.types, self.listed = types, listed
+        self._count_schemas(held)
         # What we did while the lists were on their way is newer than they are.
         self._since_listing = {ref: entry for ref, entry in self._since_listing.items() if entry[1] >= started}
 
@@ -156,7 +168,20 @@ class Ric:
     async def status(self, type_id: str, policy_id: str) -> bytes:
         return await self._call("status", lambda client: client.status(type_id, policy_id))
 
+    def _excess(self, schema_bytes: int) -> str:
+        """Why this RIC may not have so many, if so. It keeps what it has, even if the limit has been lowered."""
+        if schema_bytes > MOST_SCHEMA_BYTES:
+            return f"the RIC's schemas exceed {MOST_SCHEMA_BYTES} bytes"
+        more, shared = schema_bytes - self._schema_bytes, self._southbound
+        full = more > 0 and shared.schema_bytes + more > shared.most_schema_bytes
+        return f"the schemas of all RICs exceed {shared.most_schema_bytes} bytes (--max-schema-mib)" if full else ""
+
+    def _count_schemas(self, schema_bytes: int) -> None:
+        self._southbound.schema_bytes += schema_bytes - self._schema_bytes
+        self._schema_bytes = schema_bytes
+
     async def _call(self, name: str, call: Callable[[Client], Awaitable[T]]) -> T:
+        await turn()
         try:
             transport = self._transport or await self._connect()
         except Invalid as error:
@@ -166,7 +191,9 @@ class Ric:
         if not self._southbound.api.may_write():
             raise ApiError(503, "this replica does not hold the Lease")
         self._southbound.calls[name] += 1
-        return await call(Client(transport, self._address, self.dialect))
+        answer = await call(Client(transport, self._address, self.dialect))
+        await turn()
+        return answer
 
     async def _connect(self) -> Transport:
         """Take up the present spec and credentials."""

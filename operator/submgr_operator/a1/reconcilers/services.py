@@ -9,8 +9,10 @@ from yarl import URL
 
 from submgr_core import problems
 from submgr_core.a1.documents import Invalid, http_url
+from submgr_core.scheduler import Ticket, Urgency
 from submgr_core.work import WorkQueue, now
 from submgr_operator.a1.reconcilers.policies import Policies
+from submgr_operator.a1.reconcilers.ric import AT_ONCE
 from submgr_operator.a1.records import Origin, Resource
 from submgr_operator.a1.store import Store
 from submgr_operator.kube.conditions import Health, Verdict, conditions
@@ -38,7 +40,9 @@ class Services:
         self._active_at: dict[str, float] = {}
         self._callbacks = Callbacks(lambda: allowed_hosts)
         self._queue = WorkQueue(self._step, store.show_error)
-        self._calls: WorkQueue[tuple[str, str]] = WorkQueue(self._call)
+        self._calls: WorkQueue[tuple[str, str]] = WorkQueue(
+            self._call, ticket=lambda key: Ticket(Urgency.BACKGROUND, key[0]), at_once=AT_ONCE
+        )
         store.on_change = self._queue.poke
 
     def start(self) -> None:

@@ -13,6 +13,7 @@ from submgr_core import problems
 from submgr_core.a1.client import Refused
 from submgr_core.a1.documents import Invalid
 from submgr_core.http_client import NoAnswer
+from submgr_core.scheduler import Ticket, Urgency, sliced, turn
 from submgr_core.work import TryAgain, WorkQueue, backoff, now
 from submgr_operator.a1.options import Options
 from submgr_operator.a1.reconcilers.fleet import Fleet
@@ -61,15 +62,15 @@ class Supervision:
         self._southbound = southbound
         self._options = options
         self._synchronised = synchronised
-        self._queue = WorkQueue(self._step, fleet.store.show_error)
+        self._queue = WorkQueue(self._step, fleet.store.show_error, ticket=lambda id: Ticket(Urgency.RESTORING, id))
         self._departures: WorkQueue[str] = WorkQueue(self._close_departed)
         self._departed_at: dict[str, float] = {}
         self._leaving: list[Ric] = []
         fleet.store.on_change = self._changed
         policies.check_ric_soon = self._check_soon
 
-    def start(self) -> None:
-        for resource in list(self._fleet.store.holders()):
+    async def start(self) -> None:
+        async for resource in sliced(list(self._fleet.store.holders())):
             self._changed(resource.meta.id)
 
     async def close(self) -> None:
@@ -121,7 +122,7 @@ class Supervision:
             self._queue.poke(ric_id)
 
     def _policies_in(self, ric_id: str) -> list[Policy]:
-        return [policy for policy in self._policies.store.holders() if policy.ric == ric_id]
+        return self._policies.store.holders_in(ric_id)
 
     async def _step(self, ric_id: str) -> float | None:
         for other in self._fleet.store.all(ric_id)[1:]:
@@ -178,6 +179,7 @@ class Supervision:
             rounds.repair = asyncio.create_task(self._repair(ric, rounds, ours, started))
 
     async def _repair(self, ric: Ric, rounds: Rounds, ours: list[Policy], started: float) -> None:
+        await turn()
         policies = self._policies
         changed, rounds.changed = rounds.changed, False
         missing = [
@@ -248,6 +250,7 @@ async def _run_all(ric: Ric, jobs: Iterable[Awaitable[object]]) -> None:
             try:
                 with contextlib.suppress(Refused, NoAnswer, TryAgain):
                     await job
+                await turn()
             except Exception:
                 log.exception("unexpected error; will try again", extra={"ric": ric.id})
 
