@@ -72,6 +72,16 @@ def test_wide_rows_gather_a_period_and_lose_no_value_that_has_no_column():
     ]
 
 
+def test_a_value_that_was_left_out_is_not_filled_from_the_next_period():
+    wide = Wide(out := Captured(), list)
+    for seconds, rows in ((0, [row("A", 1)]), (0.999, [row("Delay", 7), row("A", 2)])):
+        when = NEW_YEAR + timedelta(seconds=seconds)
+        wide.add(replace(STREAM, arrived=when), [one._replace(time=when) for one in rows])
+    wide.flush()
+    lines = out.text.replace("2026-01-01T00:00:0", "").splitlines()
+    assert lines == ["time,node,ue,slice,A,Delay,other", "0.000Z,gnb_1,,,1,,", "0.999Z,gnb_1,,,2,7,"]
+
+
 def table(*rows):
     live = LiveTable(out := Captured())
     for one in rows:

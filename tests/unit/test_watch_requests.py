@@ -62,6 +62,7 @@ def test_o_du_high_sends_a_record_for_each_measurement():
     )
     assert [[row.measurement, row.ue or None, row.value] for row in rows] == case["right"]
     assert [(row.time - rows[0].time).total_seconds() for row in rows] == [0, 0.5, 0, 0.5]
+    assert read("A", [1, 2, 3], labels=()) == "A=1@0 A=2@1 A=3@2"
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,8 @@ _SHORTEST_HOLD, _LONGEST_HOLD = 1.0, 10.0
 _MOST_HELD_VALUES = 200_000
 _Subject = tuple[str, str, str]
 """A node, a UE and a slice."""
+_Values = dict[str, int | float | str | None]
+"""By column."""
 
 
 @dataclass(slots=True)
@@ -25,7 +27,7 @@ class _Line:
     subject: _Subject
     time: datetime
     due: datetime
-    values: dict[str, int | float | str | None] = field(default_factory=dict)
+    values: _Values = field(default_factory=dict)
 
 
 class Wide:
@@ -44,16 +46,14 @@ class Wide:
         self.flush(stream.arrived)
         period = timedelta(seconds=stream.period or 0)
         due = stream.arrived + timedelta(seconds=min(max(2 * (stream.period or 0), _SHORTEST_HOLD), _LONGEST_HOLD))
-        for row, time in zip(rows, formats.times(stream, rows), strict=True):
-            labels = dict(formats.labels_of(row))
-            in_slice = "/".join(labels.pop(key) for key in ("sst", "sd") if key in labels)
-            column = f"{row.measurement}{{{formats.label_text(tuple(labels.items()))}}}" if labels else row.measurement
-            lines = self._open.setdefault(subject := (stream.node, row.ue, in_slice), [])
-            line = next((one for one in lines if column not in one.values and _near(one.time, time, period)), None)
-            if line is None:
+        for subject, time, values in _records(stream, rows):
+            lines = self._open.setdefault(subject, [])
+            # A record stays whole, or its value would fill the place of one that the node left out a period ago.
+            fitting = (one for one in lines if _near(one.time, time, period) and one.values.keys().isdisjoint(values))
+            if (line := next(fitting, None)) is None:
                 lines[:] = [*lines[-15:], line := _Line(subject, time, due)]
                 self._held.append(line)
-            line.values[column] = row.value
+            line.values |= values
         self._held_values += len(rows)
 
     def flush(self, now: datetime | None = None) -> None:
@@ -81,6 +81,22 @@ class Wide:
         named = {column.partition("{")[0] for column in seen}
         asked = (name for stream in self._streams() for name in _asked(stream) if name not in named)
         return list(seen | dict.fromkeys(asked))
+
+
+def _records(stream: Stream, rows: list[e2sm.Row]) -> list[tuple[_Subject, datetime, _Values]]:
+    """An indication's values, by subject and time. A column that comes again begins another record."""
+    records: list[tuple[_Subject, datetime, _Values]] = []
+    latest: dict[tuple[_Subject, datetime], _Values] = {}
+    for row, time in zip(rows, formats.times(stream, rows), strict=True):
+        labels = dict(formats.labels_of(row))
+        subject = stream.node, row.ue, "/".join(labels.pop(key) for key in ("sst", "sd") if key in labels)
+        column = f"{row.measurement}{{{formats.label_text(tuple(labels.items()))}}}" if labels else row.measurement
+        values = latest.get((subject, time))
+        if values is None or column in values:
+            values = latest[subject, time] = {}
+            records.append((subject, time, values))
+        values[column] = row.value
+    return records
 
 
 def _near(one: datetime, other: datetime, period: timedelta) -> bool:

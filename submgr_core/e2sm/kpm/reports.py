@@ -79,7 +79,8 @@ class KpmReader:
         measurements = measured.get("measurements") or self._wanted.get("measurements", ())
         period = measured.get("period") or self._wanted.get("period", 0)
         records = measured["records"]
-        layout = self._layout(measurements, records) if len(records) > 1 else _Records.FOR_EACH_PERIOD
+        may_differ = len(records) > 1 or (len(measurements) == 1 and measurements[0].get("labels") == [])
+        layout = self._layout(measurements, records) if may_differ else _Records.FOR_EACH_PERIOD
         if layout is _Records.FOR_EACH_MEASUREMENT:
             for (name, labels, _), record in zip(self._columns(measurements, 0), records, strict=True):
                 for number, (_, value) in enumerate(record["values"]):
