@@ -14,10 +14,10 @@ from typing import NamedTuple, Self
 
 import aiohttp
 import httpx
-from aiohttp.abc import ResolveResult
+from aiohttp.abc import AbstractResolver, ResolveResult
 from httpx_aiohttp import AiohttpTransport
 
-from submgr_core import problems
+from submgr_core import names, problems
 
 LARGEST_ANSWER = 4 * 1024 * 1024
 _DOT_SEGMENT = re.compile(r"(?<=/)\.\.?(?=/|\?|$)")
@@ -62,7 +62,7 @@ class HttpClient:
                 limit=0,
                 limit_per_host=connections_per_peer,
                 ssl=aiohttp.Fingerprint(tls) if isinstance(tls, bytes) else tls or True,
-                resolver=_CheckingResolver(check_address) if check_address else None,
+                resolver=_Resolver(check_address),
             )
             return aiohttp.ClientSession(connector=connector, cookie_jar=aiohttp.DummyCookieJar())
 
@@ -131,15 +131,20 @@ async def _read(response: httpx.Response, largest: int) -> bytes:
     return bytes(content)
 
 
-class _CheckingResolver(aiohttp.ThreadedResolver):
-    def __init__(self, check: Callable[[str, str, int], None]) -> None:
-        super().__init__()
-        self._check = check
+class _Resolver(AbstractResolver):
+    def __init__(self, check: Callable[[str, str, int], None] | None) -> None:
+        self._check = check or (lambda host, address, port: None)
 
     async def resolve(
         self, host: str, port: int = 0, family: socket.AddressFamily = socket.AF_INET
     ) -> list[ResolveResult]:
-        found = await super().resolve(host, port, family)
-        for result in found:
-            self._check(host, result["host"], port)
-        return found
+        found, numeric = await names.look_up(host), socket.AI_NUMERICHOST | socket.AI_NUMERICSERV
+        for one in found:
+            self._check(host, one.address, port)
+        return [
+            ResolveResult(hostname=host, host=one.address, port=port, family=one.family, proto=0, flags=numeric)
+            for one in found
+        ]
+
+    async def close(self) -> None:
+        pass

@@ -1,6 +1,5 @@
 """The Routing Manager's HTTP API. Endpoints are `host:port` texts."""
 
-import asyncio
 import re
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, field
@@ -9,6 +8,7 @@ from typing import NamedTuple, Protocol, TypeVar
 import orjson
 
 from submgr_core import http_client
+from submgr_core.scheduler import Places
 from submgr_core.work import now
 
 T = TypeVar("T")
@@ -78,36 +78,35 @@ class Rtmgr(Protocol):
 
 
 class Turns:
-    """rtmgr keeps its entries without a lock, so calls take turns."""
+    """rtmgr keeps its entries without a lock, so calls take turns, in the scheduler's order."""
 
     def __init__(self, at_once: int) -> None:
-        self.queued = 0
         self.trouble = ""
         """Why the latest call failed, unless rtmgr only declined it."""
-        self._turns = asyncio.Semaphore(at_once)
+        self._places = Places(at_once)
         self._timeouts = 0
         self._silent: tuple[float, str] = (-1.0, "")
 
+    @property
+    def queued(self) -> int:
+        return len(self._places)
+
     async def call(self, method: Callable[..., Awaitable[T]], *arguments: object) -> T:
         queued_at = now()
-        self.queued += 1
-        try:
-            async with self._turns:
-                # Those who waited behind two silent calls fail too, instead of each using up the time limit.
-                if queued_at < self._silent[0]:
-                    raise Unreachable(self._silent[1], timed_out=True)
-                try:
-                    result = await method(*arguments)
-                except RtmgrError as error:
-                    self.trouble = "" if isinstance(error, Refused | Unsupported) else str(error)
-                    self._timeouts = self._timeouts + 1 if isinstance(error, NoAnswer) and error.timed_out else 0
-                    if self._timeouts >= 2:
-                        self._silent = (now(), str(error))
-                    raise
-                self._timeouts, self.trouble = 0, ""
-                return result
-        finally:
-            self.queued -= 1
+        async with self._places:
+            # Those who waited behind two silent calls fail too, instead of each using up the time limit.
+            if queued_at < self._silent[0]:
+                raise Unreachable(self._silent[1], timed_out=True)
+            try:
+                result = await method(*arguments)
+            except RtmgrError as error:
+                self.trouble = "" if isinstance(error, Refused | Unsupported) else str(error)
+                self._timeouts = self._timeouts + 1 if isinstance(error, NoAnswer) and error.timed_out else 0
+                if self._timeouts >= 2:
+                    self._silent = (now(), str(error))
+                raise
+            self._timeouts, self.trouble = 0, ""
+            return result
 
 
 class HttpRtmgr:

@@ -100,7 +100,16 @@ class Job:
             self._waits.pop(called).discard(called)
 
 
-_job = ContextVar("job", default=Job(Ticket()))  # noqa: B039 - nothing is more urgent, so its ticket never changes
+_NO_JOB = Job(Ticket())
+_job = ContextVar("job", default=_NO_JOB)
+
+
+def set_ticket(ticket: Ticket) -> None:
+    """From here on, the current work has this ticket."""
+    if (job := _job.get()) is _NO_JOB:
+        _job.set(Job(ticket))
+    else:
+        job.ticket = ticket
 
 
 def work_as(job: Job) -> None:

@@ -11,7 +11,7 @@ import socket
 from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 
-from submgr_core import hosts
+from submgr_core import hosts, names
 from submgr_core.rmr.port import tune
 
 log = logging.getLogger(__name__)
@@ -51,11 +51,9 @@ class Presence:
                 await asyncio.sleep(_LOOK_EVERY)
 
     async def _follow(self, address: str) -> None:
-        loop = asyncio.get_running_loop()
         while True:
             try:
-                found = await loop.getaddrinfo(*hosts.split(address), type=socket.SOCK_STREAM)
-                await self._stay_connected(address, str(min(found, key=lambda one: one[0] != socket.AF_INET)[4][0]))
+                await self._stay_connected(address, await names.as_librmr(hosts.split(address)[0]))
             except (socket.gaierror, ValueError) as error:
                 log.debug("cannot look up %r, which says nothing about the receiver: %s", address, error)
             except OSError:

@@ -6,12 +6,11 @@ refuses connections, such as a deleted pod's, stalls E2 Termination for every xA
 """
 
 import asyncio
-import socket
 from collections.abc import Callable, Container, Iterable
 from contextlib import closing
 from enum import Enum, auto
 
-from submgr_core import hosts
+from submgr_core import hosts, names
 from submgr_core.rmr import Frame, MessageType
 from submgr_operator.subscriptions.store import Stored
 
@@ -68,13 +67,12 @@ class Reachability:
         try:
             host, port = hosts.split(address)
             async with asyncio.timeout(_CONNECT_SECONDS):
-                found = await loop.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+                ip = await names.as_librmr(host)
         except (OSError, ValueError):
             return _Outcome.UNRESOLVED
-        ip = min(found, key=lambda one: one[0] != socket.AF_INET)[4][0]
         try:
             async with asyncio.timeout(_CONNECT_SECONDS):
-                transport, _ = await loop.create_connection(asyncio.Protocol, str(ip), port)
+                transport, _ = await loop.create_connection(asyncio.Protocol, ip, port)
         except ConnectionError:
             return _Outcome.REFUSED
         except OSError:  # a timeout, or no route to the host

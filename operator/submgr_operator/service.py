@@ -149,8 +149,7 @@ class Service:
         logging.getLogger().setLevel(settings.log_level)
         self._links.check_state(settings.controls.check_e2_state)
         if self._metrics.controller:
-            self._metrics.controller.review_all()  # a quota may have been raised
-            self._metrics.controller.context.engine.review_all()
+            self._metrics.controller.on_settings()
 
     def _node_source(self) -> NodeSource:
         controls = self._settings().controls
@@ -221,7 +220,7 @@ class Service:
                 reachability = Reachability(
                     lambda: self._settings().tuning.unregistered_hosts, lambda: rmr.table.static_targets(INDICATION, -1)
                 )
-                expiry = Expiry(self._api, self._subscriptions.items.values, reachability.gone)
+                expiry = Expiry(self._api, self._subscriptions, reachability.gone)
                 presence = Presence(
                     engine.routing.endpoints.keys,
                     lambda: self._settings().controls.probed_hosts,

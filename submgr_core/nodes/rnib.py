@@ -17,6 +17,7 @@ from submgr_core.nodes import Connection, Node
 from submgr_core.nodes.known import KnownNodes
 from submgr_core.nodes.records import NbIdentity, NodebInfo, node_of
 from submgr_core.nodes.sdl import SdlConfig, key
+from submgr_core.scheduler import sliced
 
 NAMESPACE = "e2Manager"
 STATUS_CHANNEL = key(NAMESPACE, "RAN_CONNECTION_STATUS_CHANGE")
@@ -106,7 +107,7 @@ class _Reader:
             events = {name: self._pending.pop(name) for name in some if name in self._pending}
             records: list[Any] = await self._redis.mget([_RECORD + name for name in some]) if some else []
             await self._catch_up()
-            for name, record in zip(some, records, strict=True):
+            async for name, record in sliced(zip(some, records, strict=True)):
                 if record is not None:
                     self._present.add(name)
                 if name in self._pending:  # The record may be older or newer than the events that we hold.

@@ -1,6 +1,7 @@
 """One RMR port: its listener, and the connections that it accepts and dials. Frames are read on all of them."""
 
 import asyncio
+import contextlib
 import logging
 import socket
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple, cast
 
+from submgr_core import names
 from submgr_core.budget import Budget
 from submgr_core.rmr.config import split_address
 from submgr_core.rmr.frame import MAX_FRAME_BYTES, Frame, FrameDecoder, RmrError
@@ -130,12 +132,18 @@ class Port:
         self.on_problem("unreachable", detail)
         return RmrError(detail)
 
+    async def _connect(self, address: str) -> "Connection":
+        loop, (host, port) = asyncio.get_running_loop(), split_address(address)
+        *others, last = await names.look_up(host)
+        for one in others:
+            with contextlib.suppress(OSError):
+                return (await loop.create_connection(lambda: Connection(self, address), one.address, port))[1]
+        return (await loop.create_connection(lambda: Connection(self, address), last.address, port))[1]
+
     async def _dial(self, address: str) -> None:
         try:
             async with asyncio.timeout(self.patience.dial):
-                _, connection = await asyncio.get_running_loop().create_connection(
-                    lambda: Connection(self, address), *split_address(address)
-                )
+                connection = await self._connect(address)
         except (OSError, ValueError) as error:
             self._fail(
                 address, self.unreachable(address, str(error) or f"no connection within {self.patience.dial:g} s")

@@ -13,6 +13,7 @@ from submgr_core import problems
 from submgr_core.counters import counters
 from submgr_core.e2ap import DeleteRequired
 from submgr_core.rtmgr import Rtmgr
+from submgr_core.scheduler import set_ticket, sliced
 from submgr_core.subscriptions import outcomes, planner
 from submgr_core.subscriptions.ids import Ids
 from submgr_core.subscriptions.links import Links
@@ -85,20 +86,21 @@ class Engine:
         self._observe = observe
         self._by_node: dict[str, dict[int, Subscription]] = {}
         self._reports: dict[tuple[str, int, str], list[Subscription]] = {}
-        self._work = WorkQueue(self._drive)
+        self._work = WorkQueue(self._drive, ticket=planner.ticket)
+        self._unlinked: set[Subscription] = set()
+        """These were restored before the start, and have yet to be compared with their node's connection."""
         self._started = False
 
     def start(self, highest_id: int = MAX_INSTANCE_ID) -> None:
-        """Call once every stored record is restored; no id is handed out before."""
+        """Call once every stored record is restored; no id is handed out before. Then call `review_all`."""
         self.ids.fill(highest_id)
         self._started = True
         self.links.listeners.append(self._on_link)
-        for sub in list(self.subscriptions.values()):
-            self._relink(sub)
+        self._unlinked = set(self.subscriptions.values())
 
-    def review_all(self) -> None:
-        """A setting has changed, such as the list of unregistered hosts that may get indications."""
-        for sub in list(self.subscriptions.values()):
+    async def review_all(self) -> None:
+        """After the start, and when a setting has changed, such as the unregistered hosts that may get indications."""
+        async for sub in sliced(list(self.subscriptions.values())):
             self._review(sub, sub.members)
 
     def close(self) -> None:
@@ -172,6 +174,8 @@ class Engine:
             if spec.digest != earlier.digest:
                 sub.failure, sub.second_try = None, False
         self._review(sub, [member])
+        if new_request and sub.busy:  # It may stand in rtmgr's line as another member's clean-up.
+            self._work.poke(sub)
 
     def leave(self, member: Member) -> None:
         """The stored record no longer shows the member as established. Wait for `released`, then `drop` it."""
@@ -302,6 +306,7 @@ class Engine:
                 member.changed()
 
     def _relink(self, sub: Subscription, aborted: bool = False) -> None:
+        self._unlinked.discard(sub)
         link = self.links.link(sub.node)
         if not link.connected_at and not link.ends(sub.link) and sub.link.connected_at:
             link = replace(link, connected_at=sub.link.connected_at)  # Unknown node state changes nothing.
@@ -315,13 +320,16 @@ class Engine:
 
     def _review(self, sub: Subscription, members: Iterable[Member]) -> None:
         """Something has changed that concerns these members. The cost does not grow with the number of the others."""
-        if self._started and self.subscriptions.get(sub.id) is sub:
+        if sub in self._unlinked:
+            self._relink(sub)
+        elif self._started and self.subscriptions.get(sub.id) is sub:
             if self.routing.update(sub, members):
                 members = sub.members
-            if not sub.busy and self._plan(sub) is not None:
-                sub.busy = True
-                self._work.poke(sub)
+            due = not sub.busy and self._plan(sub) is not None
+            sub.busy |= due
             self._tell(sub, members)
+            if due:
+                self._work.poke(sub)
 
     def _tell(self, sub: Subscription, members: Iterable[Member]) -> None:
         routes = sub.routes
@@ -343,6 +351,7 @@ class Engine:
             return None
         sub.busy = True
         while isinstance(step := self._plan(sub), planner.NodeStep | planner.RouteStep):
+            set_ticket(planner.ticket(sub))
             if isinstance(step, planner.NodeStep):
                 await self.procedures.run(sub, self._plan)
                 self._review(sub, sub.members)

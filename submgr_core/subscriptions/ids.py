@@ -3,6 +3,8 @@
 from collections import deque
 from collections.abc import Callable, Collection
 
+from submgr_core.scheduler import Waiters
+
 LEAD = 1024
 """More ids than are handed out in the two seconds between renewals of the Lease."""
 
@@ -18,7 +20,7 @@ class Ids:
         self._held = held
         self._queue = deque[int]()
         self._queued = bytearray()
-        self._waiting: dict[Callable[[], None], None] = {}
+        self._waiting = Waiters(self._queue.__len__)
 
     def fill(self, highest: int) -> None:
         """Call once it is known which ids are held."""
@@ -38,13 +40,13 @@ class Ids:
             self._queue.rotate(-1)
 
     def take(self, when_free: Callable[[], None]) -> int | None:
-        """The next id. If there is none, `when_free` is called once one has been freed."""
+        """The next id. If there is none, `when_free` is called once one has been freed for it."""
         while self._queue:
             instance_id = self._queue.popleft()
             self._queued[instance_id] = 0
             if instance_id not in self._held:
                 return instance_id
-        self._waiting[when_free] = None
+        self._waiting.add(when_free)
         return None
 
     def free(self, instance_id: int) -> None:
@@ -53,6 +55,4 @@ class Ids:
                 self._queue.remove(instance_id)
             self._queued[instance_id] = 1
             self._queue.append(instance_id)
-            waiting, self._waiting = self._waiting, {}
-            for wake in waiting:
-                wake()
+            self._waiting.offer()

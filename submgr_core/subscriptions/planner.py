@@ -8,6 +8,7 @@ other copy, so whatever is established runs once.
 
 from enum import Enum, auto
 
+from submgr_core.scheduler import Ticket, Urgency
 from submgr_core.subscriptions.model import (
     Member,
     OnNode,
@@ -51,6 +52,17 @@ def node_step(sub: Subscription) -> NodeStep | None:
     if asker is None or not sub.link.up:
         return None
     return None if isinstance(sub.on_node, Running) and _runs(asker, sub.on_node) else NodeStep.SUBSCRIBE
+
+
+def ticket(sub: Subscription) -> Ticket:
+    """A delete at the node counts as wanted, so that it stays ahead of the request that replaces it."""
+    for member in sub.unsettled:
+        if (waits(member) and member.pending) or member.holds_route:
+            return Ticket(Urgency.WANTED, member.spec.endpoint)
+    tenant = sub.members[0].spec.endpoint if sub.members else ""
+    if kept(sub):
+        return Ticket(Urgency.RESTORING, tenant)
+    return Ticket(Urgency.WANTED if node_step(sub) else Urgency.BACKGROUND, tenant)
 
 
 def in_doubt(sub: Subscription) -> bool:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from submgr_core import problems
 from submgr_core.rtmgr import ERROR_INDICATION, Listing, RtmgrError, Unsupported
+from submgr_core.scheduler import Job, Ticket, Urgency, sliced, work_as
 from submgr_core.subscriptions.model import MAX_INSTANCE_ID, Subscription, Tuning
 from submgr_core.subscriptions.routing import Routing
 from submgr_core.work import now
@@ -53,6 +54,7 @@ class Sweep:
         self._hurry.set()
 
     async def run(self, own_address: str) -> None:
+        work_as(Job(Ticket(Urgency.RESTORING, "the sweep")))
         while True:
             try:
                 async with self._one_at_a_time:
@@ -90,7 +92,7 @@ class Sweep:
             self._failed = (now(), error)
             raise
         earlier, self._repaired, differed = self._repaired, {}, False
-        for instance_id in self._subscriptions.keys() | listing.indications.keys():
+        async for instance_id in sliced(self._subscriptions.keys() | listing.indications.keys()):
             targets, sub = listing.indications.get(instance_id, []), self._subscriptions.get(instance_id)
             if not 1 <= instance_id <= MAX_INSTANCE_ID:
                 continue

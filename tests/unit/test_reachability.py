@@ -20,7 +20,7 @@ async def test_a_slow_name_look_up_does_not_count_against_a_watcher(monkeypatch)
         assert await probe.gone(watchers) == []
         listener.settimeout(5)
         listener.accept()[0].close()
-        monkeypatch.setattr(asyncio.get_running_loop(), "getaddrinfo", never)
+        monkeypatch.setattr(reachability.names, "look_up", never)
         monkeypatch.setattr(reachability, "_CONNECT_SECONDS", 0.01)
         assert [await probe.gone(watchers) for _ in range(3)] == [[], [], []]
 

@@ -34,6 +34,7 @@ class Ric:
         self.engine = Engine(self, self, links, lambda: self.tuning)
         self.restored = [self.engine.restore(record, lambda: None) for record in records]
         self.engine.start()
+        self._reviewed = asyncio.ensure_future(self.engine.review_all())
 
     def __getattr__(self, name):
         async def call(*arguments):
@@ -161,7 +162,7 @@ async def test_a_watcher_that_is_taken_off_the_allow_list_loses_its_route():
     await ric.join(A)
     watcher = await ric.join(WATCHER, registered=False)
     ric.tuning = replace(ric.tuning, unregistered_hosts=())
-    ric.engine.review_all()
+    await ric.engine.review_all()
     await asyncio.sleep(0.5)
     assert (ric.engine.progress(watcher).reason, ric.routes.receivers(1)) == (Reason.ROUTE_NOT_ALLOWED, {A})
 

@@ -1,7 +1,6 @@
 """The writes to a set's E2Subscriptions."""
 
-import asyncio
-
+from submgr_core.scheduler import Places
 from submgr_operator.fleet.assessment import Assessment, Need, SetSpec
 from submgr_operator.fleet.facts import NODE_LABEL
 from submgr_operator.kube.api import Api, ApiError, Json, Key, key_of
@@ -34,7 +33,7 @@ class Children:
         self.informer = informer
         self._api = api
         self._controller = controller
-        self._turn = asyncio.Semaphore(_WRITES_AT_ONCE)
+        self._turn = Places(_WRITES_AT_ONCE)
 
     async def write(self, assessment: Assessment, key: Key, child: Stored | None, wanted: SetSpec, owner: Json) -> None:
         """`child` is the version that was assessed, and `owner` the set's metadata.

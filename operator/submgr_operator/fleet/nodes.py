@@ -1,6 +1,5 @@
 """The E2Node reconciler: it mirrors node state into the cluster."""
 
-import asyncio
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,6 +7,7 @@ from dataclasses import dataclass
 import orjson
 
 from submgr_core.nodes import Node
+from submgr_core.scheduler import Ticket, Urgency
 from submgr_core.subscriptions.links import Links
 from submgr_core.work import WorkQueue, now
 from submgr_operator.fleet import facts
@@ -77,8 +77,12 @@ class Mirror:
         """When each node without a record counts as removed."""
         self._labelled = {name for (_, name), stored in informer.items.items() if stored.has_users_metadata}
         self._create_at: dict[str, float] = {}
-        self._turn = asyncio.Semaphore(_WRITES_AT_ONCE)
-        self._work = WorkQueue(self._reconcile, lambda name, error: informer.fail(("", name), error))
+        self._work = WorkQueue(
+            self._reconcile,
+            lambda name, error: informer.fail(("", name), error),
+            ticket=lambda _: Ticket(Urgency.RESTORING),
+            at_once=_WRITES_AT_ONCE,
+        )
         links.listeners.append(self._on_link)
         informer.listeners.append(self._on_change)
         informer.write_listeners.append(self._on_change)
@@ -121,19 +125,17 @@ class Mirror:
             listener(name)
 
     async def _reconcile(self, name: str) -> float | None:
-        async with self._turn:
-            await asyncio.sleep(0)  # A thousand nodes that need no write must not hold the event loop either.
-            node, stored = self.node(name), self.stored(name)
-            if (wait := self._create_at.get(name, 0.0) - now()) > 0:
-                return wait
-            if node:
-                await self._write(name, node, stored)
-            elif stored and stored.connection != ABSENT:
-                return await self._handle_unlisted(name, stored)
-            else:
-                self._remove_at.pop(name, None)
-                if stored:
-                    await self._remove(name, stored)
+        node, stored = self.node(name), self.stored(name)
+        if (wait := self._create_at.get(name, 0.0) - now()) > 0:
+            return wait
+        if node:
+            await self._write(name, node, stored)
+        elif stored and stored.connection != ABSENT:
+            return await self._handle_unlisted(name, stored)
+        else:
+            self._remove_at.pop(name, None)
+            if stored:
+                await self._remove(name, stored)
         return None
 
     async def _write(self, name: str, node: Node, stored: StoredNode | None) -> None:

@@ -3,13 +3,13 @@
 import asyncio
 import contextlib
 import math
-import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import orjson
 
+from submgr_core.scheduler import Places, Ticket, sliced
 from submgr_core.work import WorkQueue, backoff, now
 from submgr_operator.fleet.assessment import Assessment, Count, Need, SetSpec, assess
 from submgr_operator.fleet.children import Children, NameTaken, Overridden
@@ -27,7 +27,6 @@ from submgr_operator.subscriptions.store import Stored, is_lasting
 _GATHER_SECONDS = 0.03
 """A pass waits this long before it begins, so that it takes in a burst of changes at once."""
 _WRITES_PER_PASS = 64
-_SLICE_SECONDS = 0.005
 _QUOTA_RETRY_SECONDS = 30.0
 _BYTES_PER_SET = 16 * 1024
 """What a set counts for in the quota, beside its spec."""
@@ -104,9 +103,9 @@ class Sets:
         self._sets: dict[Key, _Set] = {}
         """By namespace and child prefix."""
         self._sizes: Counter[str] = Counter()
-        self._turn = asyncio.Lock()
-        """However many sets have work, only one of them computes in each round of the event loop."""
-        self._work = WorkQueue(self._reconcile, informer.fail)
+        self._reading = Places(1)
+        """A spec takes many times its size while it is parsed."""
+        self._work = WorkQueue(self._reconcile, informer.fail, ticket=lambda key: Ticket(tenant=key[0]))
         mirror.listeners.append(self._on_node)
         informer.listeners.append(self._work.poke)
         children.informer.listeners.append(self._on_child)
@@ -169,7 +168,7 @@ class Sets:
             return True
         one.generation = 0
         self._resize(one, stored.size)
-        async with self._turn:
+        async with self._reading:
             if not (obj := await self._read_latest(one, stored.generation)):
                 return False
             try:
@@ -204,19 +203,13 @@ class Sets:
         if one.failed and now() >= one.retry_at:
             one.changed |= one.failed
         while one.changed:
-            names = sorted(one.changed, reverse=True)
-            while names:
-                async with self._turn:
-                    await asyncio.sleep(0)
-                    deadline = time.monotonic() + _SLICE_SECONDS
-                    while names and time.monotonic() < deadline:
-                        name = names.pop()
-                        e2node, child = mirror.stored(name), children.get((one.key[0], f"{one.prefix}.{name}"))
-                        link = mirror.links.link(e2node.node if e2node else "", remember=False)
-                        assessment = assess(wanted, one.uid, e2node, mirror.node(name), link, child)
-                        one.rollout.put(name, _unless_overridden(one, name, child, assessment))
-                        one.changed.discard(name)
-                        one.failed.discard(name)
+            async for name in sliced(sorted(one.changed)):
+                e2node, child = mirror.stored(name), children.get((one.key[0], f"{one.prefix}.{name}"))
+                link = mirror.links.link(e2node.node if e2node else "", remember=False)
+                assessment = assess(wanted, one.uid, e2node, mirror.node(name), link, child)
+                one.rollout.put(name, _unless_overridden(one, name, child, assessment))
+                one.changed.discard(name)
+                one.failed.discard(name)
 
     async def _write_children(self, one: _Set, wanted: SetSpec, due: list[str]) -> None:
         keys = {name: (one.key[0], f"{one.prefix}.{name}") for name in due}

@@ -37,7 +37,7 @@ async def read_spec(resource: Resource, stored: Stored) -> None:
         charge(resource.octets)
         async with context.large_spec if stored.trimmed else contextlib.nullcontext():
             spec = (await context.store.whole(stored)).spec
-            desired = await Desired.parse_in_turns(spec, context.wait_for_turn, accepted)
+            desired = await Desired.parse_in_turns(spec, accepted)
         resource.octets = desired.octets
         charge(resource.octets)
     except Exception as error:

@@ -1,9 +1,9 @@
 """What all resources of one term as leader share."""
 
-import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from submgr_core.scheduler import Places
 from submgr_core.subscriptions.engine import Engine
 from submgr_operator.settings import Settings
 from submgr_operator.subscriptions.interface import Notifier, Origins
@@ -26,11 +26,5 @@ class Context:
     """When a replica last saw the cluster restored."""
     draining: bool = False
     """The term is ending, so no status write is put off."""
-    large_spec: asyncio.Lock = field(default_factory=asyncio.Lock)
+    large_spec: Places = field(default_factory=lambda: Places(1))
     """One large spec is read at a time, because it takes many times its size while it is parsed."""
-    _turn: asyncio.Lock = field(default_factory=asyncio.Lock)
-
-    async def wait_for_turn(self) -> None:
-        """Call this before slow work. However many resources have some, all else runs between any two of them."""
-        async with self._turn:
-            await asyncio.sleep(0)

@@ -1,9 +1,9 @@
 """All E2Subscriptions of one term as leader: their start-up, the dispatch of changes, and the facades' interface."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Collection, Iterable, Iterator
-from typing import TypeVar
+from collections.abc import Callable, Collection, Iterable, Iterator
 
+from submgr_core.scheduler import Ticket, Urgency, sliced
 from submgr_core.subscriptions.engine import Engine
 from submgr_core.work import WorkQueue, now
 from submgr_operator.kube.api import ApiError, Json, Key, key_of
@@ -21,15 +21,11 @@ from submgr_operator.subscriptions.resource import Resource
 from submgr_operator.subscriptions.store import Store, Stored
 from submgr_operator.subscriptions.tombstones import Tombstones
 
-T = TypeVar("T")
 _DRAIN_SECONDS = 1.0
-_SLICE = 50
 _READ_PAUSES = (0.0, 0.2, 1.0)
 """The pause before each attempt to read the specs at a start. They are few, so that no resource holds up the others."""
-_PASSES_AT_ONCE = 4
-"""A request takes some twenty turns of the event loop, and in each it waits for this many passes of a review."""
-_QUICK_OCTETS = 4096
-"""A pass may check the payloads against the node's offer. Up to this size, that takes a few milliseconds."""
+_PASSES_AT_ONCE = 32
+"""For each tenant and class of urgency. Most of them are waiting for a write."""
 
 
 class Controller:
@@ -47,14 +43,15 @@ class Controller:
         self.resources: dict[Key, Resource] = {}
         self.vanished: set[Resource] = set()
         """Resources that went before this term, and whose ids have no tombstones yet."""
-        self.reconciling = WorkQueue(self._reconcile)
-        self.delivering = WorkQueue(reporting.deliver)
+        self.reconciling = WorkQueue(self._reconcile, ticket=Resource.ticket, at_once=_PASSES_AT_ONCE)
+        self.delivering = WorkQueue(reporting.deliver, ticket=lambda one: Ticket(tenant=one.tenant))
+        self._reviews = WorkQueue[None](self._review, ticket=lambda _: Ticket(Urgency.RESTORING))
         quotas = Quotas(lambda: settings().controls)
         tombstones = Tombstones(store, engine, quotas)
         self.context = Context(store, engine, quotas, tombstones, notifier, origins, settings, observe)
         self._by_node: dict[str, dict[Resource, None]] = {}
         self._by_name: dict[str, Resource] = {}
-        self._started = False
+        self._started = self._settings_changed = False
 
     async def start(self, vanished: Iterable[Stored] = ()) -> None:
         """Rebuild all memory from the cluster. If this raises ApiError, it can be called again."""
@@ -62,47 +59,56 @@ class Controller:
         tombstones, context.restore = await asyncio.gather(context.store.tombstones(), context.store.latest_restore())
         context.engine.links.listeners.append(self._on_link)
         resources = {}
-        async for stored in _sliced(sorted(context.store.items.values(), key=lambda one: (one.created, one.key))):
+        async for stored in sliced(sorted(context.store.items.values(), key=lambda one: (one.created, one.key))):
             # One that holds nothing can wait until the quotas know what the others hold.
             if (resource := self._adopt(stored)) and (stored.claim or "items" in stored.status):
                 resources[resource] = stored
         await _read_specs(resources)
-        async for stored in _sliced(vanished):
+        async for stored in sliced(vanished):
             self.vanished.add(resource := self._resource(stored.key, stored.node, stored.function, None, stored.uid))
             resources[resource] = stored
         claims = [
-            found async for one, stored in _sliced(resources.items()) for found in claiming.read_claim(one, stored)
+            found async for one, stored in sliced(resources.items()) for found in claiming.read_claim(one, stored)
         ]
         removals = Quotas(lambda: context.settings().controls)
         buried = {tombstone.instance_id: tombstone for tombstone in tombstones}
         restored = {
-            one.allocation async for one, stored in _sliced(resources.items()) if predates(stored, context.restore)
+            one.allocation async for one, stored in sliced(resources.items()) if predates(stored, context.restore)
         }
         # The sort is stable, so of two claims with the same evidence the older resource's wins.
-        async for found in _sliced(sorted(claims, key=lambda found: found.evidence)):
+        async for found in sliced(sorted(claims, key=lambda found: found.evidence)):
             tombstone = buried.get(found.record.instance_id)
             if tombstone and found.yields_to(tombstone, found.allocation in restored):
                 context.tombstones.restore(buried.pop(tombstone.instance_id))
             found.take_up(removals)
-        async for resource, stored in _sliced(resources.items()):
+        async for resource, stored in sliced(resources.items()):
             claiming.resume(resource, stored)
         # Only now is it known which are being deleted, and must leave their names to others.
-        async for resource in _sliced(self.resources.values()):
+        async for resource in sliced(self.resources.values()):
             self._index_names(resource)
         for tombstone in buried.values():
             context.tombstones.restore(tombstone)
         context.engine.start(context.settings().controls.max_instance_id)
+        await context.engine.review_all()
         self._started = True
-        for key in context.store.items.keys() - self.resources.keys():
+        for resource in resources:
+            if resource in self.vanished:
+                resource.changed()
+        self._reviews.poke(None)
+        async for key in sliced([key for key in context.store.items if key not in self.resources]):
             self.on_change(key)
-        self._review([one for one in resources if one in self.vanished])
-        self.review_all()
 
     def close(self) -> None:
         if self._on_link in (listeners := self.context.engine.links.listeners):
             listeners.remove(self._on_link)
         self._started = False
-        for queue in (self.reconciling, self.delivering, self.context.tombstones.work, self.context.engine):
+        for queue in (
+            self.reconciling,
+            self.delivering,
+            self._reviews,
+            self.context.tombstones.work,
+            self.context.engine,
+        ):
             queue.close()
 
     async def drain(self) -> None:
@@ -127,9 +133,10 @@ class Controller:
         if self._started and resource:
             resource.changed()
 
-    def review_all(self) -> None:
-        """Give each resource a pass, a few at a time. Those that are at rest come last."""
-        self._review(sorted(self.resources.values(), key=lambda resource: resource.at_rest))
+    def on_settings(self) -> None:
+        """A quota may have been raised, or a host taken off a list."""
+        self._settings_changed = True
+        self._reviews.poke(None)
 
     async def submit(self, obj: Json, desired: Desired, origin: Origin | None = None, gap: float = 0) -> None:
         if (key := key_of(obj)) in self.resources:
@@ -204,22 +211,26 @@ class Controller:
                 self.on_change(resource.key)
 
     def _poke(self, resource: Resource) -> None:
-        if self._started:
+        # One that is being created gets its first pass once it is stored.
+        if self._started and (resource.uid or resource.phase > Phase.SERVING):
             self.reconciling.poke(resource)
 
-    def _review(self, waiting: list[Resource], done: int = 0) -> None:
-        for resource in waiting[done : done + _PASSES_AT_ONCE]:
-            resource.changed()
-        if self._started and done + _PASSES_AT_ONCE < len(waiting):
-            asyncio.get_running_loop().call_later(0.001, self._review, waiting, done + _PASSES_AT_ONCE)
+    async def _review(self, _: None) -> None:
+        """Give each resource a pass. Those that are at rest come last."""
+        if self._settings_changed:
+            self._settings_changed = False
+            await self.context.engine.review_all()
+        async for resource in sliced(list(self.resources.values())):
+            if resource.uid:
+                self.reconciling.poke(
+                    resource, Ticket(Urgency.BACKGROUND, resource.tenant) if resource.at_rest else None
+                )
 
     def _on_link(self, node: str) -> None:
         for resource in self._by_node.get(node, ()):
             resource.on_link()
 
     async def _reconcile(self, resource: Resource) -> float | None:
-        if resource.octets > _QUICK_OCTETS:
-            await self.context.wait_for_turn()
         again = await reconcile(resource)
         if resource.phase is Phase.GONE:
             self._unregister(resource)
@@ -238,17 +249,9 @@ async def _read_specs(resources: dict[Resource, Stored]) -> None:
             await asyncio.sleep(pause)
             resources.update({one: one.stored for one in unread if one.stored})
         due, unread = unread, []
-        async for resource in _sliced(due):
+        async for resource in sliced(due):
             try:
                 await claiming.read_spec(resource, resources[resource])
             except Exception as error:  # If the fault lasts, the resource's first pass shows it.
                 if isinstance(error, ApiError) and error.status != 404:
                     unread.append(resource)
-
-
-async def _sliced(things: Iterable[T]) -> AsyncIterator[T]:
-    """Iterate, and let others run now and then. Otherwise a large cluster's start would cost us the Lease."""
-    for count, thing in enumerate(things):
-        if count % _SLICE == 0:
-            await asyncio.sleep(0)
-        yield thing

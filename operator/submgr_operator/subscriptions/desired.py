@@ -1,12 +1,13 @@
 """A spec as the values that the engine works with."""
 
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from pydantic import ValidationError
 
 from submgr_core import e2sm, hosts
 from submgr_core.e2ap import Action, ActionType, SubsequentAction
+from submgr_core.scheduler import sliced
 from submgr_core.subscriptions.model import Content
 from submgr_operator.kube.api import Json
 from submgr_operator.kube.schema import explain
@@ -15,8 +16,6 @@ from submgr_operator.resources.payloads import MAX_PAYLOAD_BYTES
 
 MAX_ENTRIES = 16_384
 """The measurements, labels and the like in one resource's readable payloads. They take about a second to encode."""
-_QUICK_ENTRIES = 256
-"""So many measurements, labels and the like are encoded in a few milliseconds."""
 
 
 class InvalidSpec(Exception):
@@ -60,20 +59,13 @@ class Desired:
         return cls._of(parsed, tuple(map(_item, parsed.items)))
 
     @classmethod
-    async def parse_in_turns(
-        cls, spec: Json, wait_for_turn: Callable[[], Awaitable[None]], accepted_before: bool
-    ) -> "Desired":
-        """As `parse`, but a spec that is slow to encode waits for a turn before each item. One that was
+    async def parse_in_turns(cls, spec: Json, accepted_before: bool) -> "Desired":
+        """As `parse`, but others may run between the items, which can be slow to encode. A spec that was
         `accepted_before` may exceed MAX_ENTRIES, since the first release had no such limit."""
-        parsed, items = _validate(spec), []
-        entries = _entries(parsed)
+        parsed = _validate(spec)
         if not accepted_before:
-            _check_entries(entries)
-        for item in parsed.items:
-            if entries > _QUICK_ENTRIES:
-                await wait_for_turn()
-            items.append(_item(item))
-        return cls._of(parsed, tuple(items))
+            _check_entries(_entries(parsed))
+        return cls._of(parsed, tuple([_item(item) async for item in sliced(parsed.items)]))
 
     @classmethod
     def _of(cls, parsed: resource.Spec, items: tuple[Item, ...]) -> "Desired":

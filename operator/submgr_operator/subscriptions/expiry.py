@@ -9,8 +9,9 @@ import logging
 from collections.abc import Awaitable, Callable, Iterable
 from contextlib import suppress
 
-from submgr_core.work import now
+from submgr_core.work import first_of, now
 from submgr_operator.kube.api import Api, ApiError, Key
+from submgr_operator.kube.informer import Informer
 from submgr_operator.kube.lease import LEASE
 from submgr_operator.resources.e2_subscription import KIND
 from submgr_operator.subscriptions.store import Stored
@@ -24,25 +25,35 @@ _PROBE_SECONDS = 1.0
 
 
 class Expiry:
-    """Lasts for one term as leader. `subscriptions` gives all that the cluster holds. `unreachable` probes watchers,
-    each given by its subscriptions, and returns those that have stopped answering."""
+    """Lasts for one term as leader. `unreachable` probes watchers, each given by its subscriptions, and returns
+    those that have stopped answering."""
 
     def __init__(
         self,
         api: Api,
-        subscriptions: Callable[[], Iterable[Stored]],
+        subscriptions: Informer[Stored],
         unreachable: Callable[[Iterable[list[Stored]]], Awaitable[list[list[Stored]]]],
     ) -> None:
         self._api = api
         self._subscriptions = subscriptions
+        self._watched: dict[Key, None] = {}
         self._unreachable = unreachable
         self._seen: dict[Key, tuple[str | None, float]] = {}
         """The version of each watcher's Lease, or None if it has none, and when that was first seen."""
 
     async def run(self) -> None:
-        async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._read_leases())
-            tasks.create_task(self._probe())
+        self._watched = {key: None for key, stored in self._subscriptions.items.items() if stored.watcher}
+        self._subscriptions.listeners.append(self._on_change)
+        try:
+            await first_of(self._read_leases(), self._probe())
+        finally:
+            self._subscriptions.listeners.remove(self._on_change)
+
+    def _on_change(self, key: Key) -> None:
+        if (stored := self._subscriptions.items.get(key)) and stored.watcher:
+            self._watched[key] = None
+        else:
+            self._watched.pop(key, None)
 
     async def _read_leases(self) -> None:
         while True:
@@ -69,7 +80,7 @@ class Expiry:
 
     def _by_lease(self) -> dict[Key, list[Stored]]:
         by_lease: dict[Key, list[Stored]] = {}
-        for stored in self._subscriptions():
+        for stored in filter(None, map(self._subscriptions.items.get, self._watched)):
             if stored.watcher and not stored.deleting:
                 by_lease.setdefault((stored.key[0], stored.watcher), []).append(stored)
         return by_lease

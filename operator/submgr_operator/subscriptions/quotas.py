@@ -1,12 +1,15 @@
 """How many items, bytes and tombstones one xApp, one namespace and all resources together may hold."""
 
 import heapq
+import math
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from pydantic.alias_generators import to_camel
 
+from submgr_core.scheduler import Waiters
 from submgr_operator.settings import Controls
 
 
@@ -45,7 +48,7 @@ class Quotas:
     def __init__(self, controls: Callable[[], Controls]) -> None:
         self._controls = controls
         self._used: Counter[tuple[str, str]] = Counter()
-        self._waiting: dict[tuple[str, str], dict[Callable[[], None], None]] = {}
+        self._waiting: dict[tuple[str, str], Waiters] = {}
 
     def refusal(self, old: Usage, new: Usage, when_free: Callable[[], None] | None = None) -> str | None:
         """Why a resource cannot go from `old` to `new`, if so. Then `when_free` is called once there may be room."""
@@ -53,7 +56,7 @@ class Quotas:
             setting, whose = quota
             if more > 0 and 0 < (limit := getattr(self._controls(), setting)) < self._used[quota] + more:
                 if when_free:
-                    self._waiting.setdefault(quota, {})[when_free] = None
+                    self._waiting.setdefault(quota, Waiters(partial(self._room, quota))).add(when_free, more)
                 return f"{whose} may hold {limit} {setting.split('_')[1]} (controls.{to_camel(setting)})"
         return None
 
@@ -68,15 +71,18 @@ class Quotas:
             self._used[quota] += more
             if not self._used[quota]:
                 del self._used[quota]
-            for wake in self._waiting.pop(quota, ()) if more < 0 else ():
-                wake()
+            if more < 0 and quota in self._waiting:
+                self._waiting[quota].offer()
 
     def forget(self, when_free: Callable[[], None]) -> None:
         """Whoever waited with this callback is gone."""
         for quota, waiting in list(self._waiting.items()):
-            waiting.pop(when_free, None)
+            waiting.discard(when_free)
             if not waiting:
                 del self._waiting[quota]
+
+    def _room(self, quota: tuple[str, str]) -> float:
+        return (getattr(self._controls(), quota[0]) or math.inf) - self._used[quota]
 
 
 def _differences(old: Usage, new: Usage) -> dict[tuple[str, str], int]:

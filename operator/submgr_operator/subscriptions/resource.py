@@ -7,6 +7,7 @@ import asyncio
 import logging
 from collections.abc import Callable
 
+from submgr_core.scheduler import Ticket, Urgency
 from submgr_core.subscriptions.model import NODE_LOST, Link
 from submgr_operator.kube.api import Key
 from submgr_operator.kube.conditions import Verdict
@@ -96,6 +97,21 @@ class Resource:
     def at_rest(self) -> bool:
         members = list(self.allocation.members())
         return bool(members) and self.phase is Phase.SERVING and not any(member.pending for member in members)
+
+    @property
+    def tenant(self) -> tuple[str, str]:
+        return self.key[0], self.allocation.usage.host
+
+    def ticket(self) -> Ticket:
+        """How urgent a pass is now."""
+        if self.phase > Phase.SERVING:
+            awaited = self.phase is Phase.NODE_LOST or (self.transactional and self.phase <= Phase.CONFIRMING)
+            return Ticket(Urgency.WANTED if awaited else Urgency.BACKGROUND, self.tenant)
+        stored = self.stored
+        edited = stored is None or stored.deleting or stored.generation != self.generation
+        if edited or self.phase is Phase.NEW or self.writer.asked_at is not None or self.outbox.untried():
+            return Ticket(Urgency.WANTED, self.tenant)
+        return Ticket(Urgency.RESTORING if self.link.up else Urgency.BACKGROUND, self.tenant)
 
     @property
     def transactional(self) -> bool:

@@ -1,9 +1,8 @@
 """What the reconciler needs of the cluster, and the adapter that provides it."""
 
-import asyncio
 import contextlib
 import hashlib
-from collections.abc import Awaitable
+from collections.abc import AsyncIterator, Awaitable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
@@ -11,7 +10,9 @@ import orjson
 
 from submgr_core import problems
 from submgr_core.counters import counters
+from submgr_core.scheduler import Places
 from submgr_core.subscriptions.model import MAX_INSTANCE_ID, REQUESTOR_ID
+from submgr_core.work import now
 from submgr_operator.kube.api import GROUP, Api, ApiError, Json, Key, Kind, key_of
 from submgr_operator.kube.events import Events
 from submgr_operator.kube.informer import Informer
@@ -25,8 +26,8 @@ TOMBSTONE = f"{GROUP}/tombstone"
 RESTORE = "submgr-restore"
 WATCHER_LABEL = f"{GROUP}/watcher"
 URGENT_SECONDS = 4.0
-"""How long an xApp's request waits for the API server."""
-_BACKGROUND_WRITES = 32
+"""How long an xApp's request waits for the API server, once it is its turn."""
+_URGENT_WRITES = _BACKGROUND_WRITES = 32
 _LARGEST_CACHED = 16 * 1024
 _LONGEST_RESEND = 128
 _LONGEST_ANNOTATION = 40 * 1024
@@ -181,15 +182,20 @@ class KubeStore:
         self._informer = informer
         self._events = events
         self._namespace = namespace
-        self._background = asyncio.Semaphore(_BACKGROUND_WRITES)
-        self._large_reads = asyncio.Semaphore(2)
+        self._background = Places(_BACKGROUND_WRITES)
+        self._urgent = Places(_URGENT_WRITES)
+        self._answered_at = -1.0
+        self._unanswered = (-1.0, "")
+        """When a write last got no answer, and why."""
+        self._large_reads = Places(2)
 
     @property
     def items(self) -> dict[Key, Stored]:
         return self._informer.items
 
     async def create(self, obj: Json) -> Stored:
-        created = await self._write(self._api.create(KIND, obj, URGENT_SECONDS))
+        async with self._place(urgent=True):
+            created = await self._write(self._api.create(KIND, obj, URGENT_SECONDS))
         return self.items.get(key_of(obj)) or Stored.parse(created)
 
     async def refresh(self, key: Key) -> None:
@@ -229,7 +235,7 @@ class KubeStore:
 
     async def delete(self, stored: Stored, urgent: bool = False) -> None:
         try:
-            async with contextlib.nullcontext() if urgent else self._background:
+            async with self._place(urgent):
                 if held := await self._api.delete(KIND, stored.key, stored.uid, URGENT_SECONDS if urgent else 10):
                     self._informer.remember(held)
         except ApiError:
@@ -306,8 +312,27 @@ class KubeStore:
 
     async def _patch(self, stored: Stored, metadata: Json, spec: Json | None = None) -> None:
         patch = {"metadata": {**metadata, "resourceVersion": stored.version}, **({"spec": spec} if spec else {})}
-        async with contextlib.nullcontext() if spec else self._background:
+        async with self._place(urgent=bool(spec)):
             await self._write(self._api.patch(KIND, stored.key, patch, URGENT_SECONDS if spec else 10))
+
+    @contextlib.asynccontextmanager
+    async def _place(self, urgent: bool) -> AsyncIterator[None]:
+        """If the API server has fallen silent, the xApps that waited are told so, instead of each using up its time."""
+        queued_at = now()
+        async with self._urgent if urgent else self._background:
+            if (
+                urgent
+                and queued_at < self._unanswered[0]
+                and self._answered_at < self._unanswered[0] - URGENT_SECONDS / 2
+            ):
+                raise ApiError(0, self._unanswered[1])
+            try:
+                yield
+            except ApiError as error:
+                if error.status == 0:
+                    self._unanswered = now(), str(error)
+                raise
+            self._answered_at = now()
 
     async def _write(self, request: Awaitable[Json]) -> Json:
         try:

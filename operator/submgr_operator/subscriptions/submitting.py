@@ -5,6 +5,7 @@ import contextlib
 from collections.abc import AsyncIterator, Callable
 from dataclasses import replace
 
+from submgr_core.scheduler import Job, Ticket, Urgency, work_as
 from submgr_core.work import now
 from submgr_operator.kube.api import ApiError, Json
 from submgr_operator.subscriptions import claiming
@@ -25,6 +26,7 @@ async def create(resource: Resource, obj: Json, desired: Desired, gap: float) ->
             started = resource.writer.asked_at = now()
             resource.phase, resource.desired, resource.generation = Phase.SERVING, desired, 1
             _charge(resource, obj["spec"], desired, len(desired.items) if resource.origin else 0)
+            work_as(Job(Ticket(tenant=resource.tenant)))
             resource.on_link()
             plan = claiming.plan(resource, desired, 1)
             annotations = claiming.annotations(resource, plan, resource.origin)
@@ -41,9 +43,11 @@ async def create(resource: Resource, obj: Json, desired: Desired, gap: float) ->
         resource.context.observe("claim", now() - started)
         claiming.commit(resource, plan)
         resource.outbox.not_before = now() + gap
+        resource.changed()
 
 
 async def resubmit(resource: Resource, amend: Amend, gap: float) -> bool:
+    work_as(Job(Ticket(tenant=resource.tenant)))
     async with _urgently(resource.lock):
         while not resource.deleting and (stored := resource.stored):
             if resource.phase is Phase.NEW:
@@ -68,6 +72,7 @@ async def resubmit(resource: Resource, amend: Amend, gap: float) -> bool:
 
 async def withdraw(resource: Resource, urgent: bool) -> None:
     if (stored := resource.stored) and not stored.deleting:
+        work_as(Job(Ticket(Urgency.WANTED if urgent else Urgency.BACKGROUND, resource.tenant)))
         await resource.context.store.delete(stored, urgent)
         resource.outbox.cancel()
         resource.enter(Phase.WITHDRAWN)

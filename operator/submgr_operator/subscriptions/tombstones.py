@@ -8,6 +8,7 @@ import logging
 from dataclasses import dataclass, field
 from functools import partial
 
+from submgr_core.scheduler import Ticket, Urgency
 from submgr_core.subscriptions.engine import Engine, Record
 from submgr_core.subscriptions.model import Member
 from submgr_core.work import WorkQueue
@@ -33,7 +34,7 @@ class Tombstones:
         self._engine = engine
         self._quotas = quotas
         self._reserved: dict[int, _Reserved] = {}
-        self.work = WorkQueue(self._delete_if_released)
+        self.work = WorkQueue(self._delete_if_released, ticket=lambda _: Ticket(Urgency.BACKGROUND), at_once=8)
 
     def __len__(self) -> int:
         return len(self._reserved)
