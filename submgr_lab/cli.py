@@ -194,16 +194,20 @@ def bench(
         ),
     ] = None,
     repeats: Annotated[
-        int, typer.Option(min=1, help="How often to run each scenario; one-item and at-rest run once unless named.")
+        int, typer.Option(min=1, help="How often to run each scenario; the long ones run once unless named.")
     ] = 3,
     only: Annotated[
         list[str] | None,
         typer.Option(
-            help="latency, rate, deletes, reconnect, ten-items, one-item, sharing, at-rest or commands; repeatable."
+            help="latency, rate, deletes, reconnect, ten-items, one-item, sharing, at-rest, commands, bystander, "
+            "burst or full; repeatable."
         ),
     ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Small sizes, to see that it runs.")] = False,
     out: Annotated[Path, typer.Option(help="Where the results go.", file_okay=False)] = Path("bench-results"),
+    release: Annotated[
+        Path | None, typer.Option(help="The source of an earlier release to measure too.", file_okay=False)
+    ] = None,
 ) -> None:
     """Measure the operator beside a bare client of the same API server. Linux only."""
     import uvloop
@@ -212,7 +216,7 @@ def bench(
     from submgr_lab.bench.scenarios import Sizes
 
     with _foreground():
-        uvloop.run(run.run(only or [], peer, repeats, run.QUICK if quick else Sizes(), out))
+        uvloop.run(run.run(only or [], peer, repeats, run.QUICK if quick else Sizes(), out, release))
 
 
 async def _serve(ric: "Ric", control_port: int, config_file: Path | None) -> None:

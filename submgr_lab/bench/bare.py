@@ -109,7 +109,7 @@ class Bare:
     async def _watch(self, version: str, text: bytes, is_last: Callable[[str], bool]) -> None:
         """Pass the name in each later event that contains `text` to `is_last`, until that returns true. The API server
         ends a watch that falls behind, and this one then goes on where it was."""
-        async with asyncio.timeout(600):
+        async with asyncio.timeout(1200):
             while True:
                 url = f"{self._path}?watch=1&resourceVersion={version}"
                 async with self.http.get(url, read_bufsize=2**21, timeout=aiohttp.ClientTimeout()) as response:

@@ -110,8 +110,8 @@ class _Listener(_Messages):
 class Load:
     """An xApp with the RMR port `rmr_port`, which subscribes at `rest_port` on loopback."""
 
-    def __init__(self, rest_port: int, rmr_port: int, nodes: list[str]) -> None:
-        self._rest_port, self._rmr_port = rest_port, rmr_port
+    def __init__(self, rest_port: int, rmr_port: int, nodes: list[str], host: str = "127.0.0.1") -> None:
+        self._rest_port, self._rmr_port, self._host = rest_port, rmr_port, host
         self._nodes = itertools.cycle(nodes)
         self._callers: dict[int, Caller] = {}
         self._rest_ids: list[bytes] = []
@@ -129,7 +129,7 @@ class Load:
             caller.close()
 
     def endpoint_with(self, http_port: int) -> str:
-        return f'{{"Host":"127.0.0.1","HTTPPort":{http_port},"RMRPort":{self._rmr_port}}}'
+        return f'{{"Host":"{self._host}","HTTPPort":{http_port},"RMRPort":{self._rmr_port}}}'
 
     def caller(self) -> Caller:
         number = next(self._numbers)

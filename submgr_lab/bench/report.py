@@ -14,6 +14,7 @@ from typing import NamedTuple
 from submgr_lab.bench.scenarios import Figures, Sizes
 
 Values = dict[str, float]
+_SUBJECTS = ("ours", "peer", "release")
 
 
 class Row(NamedTuple):
@@ -25,7 +26,7 @@ class Row(NamedTuple):
 
 
 def rows(sizes: Sizes) -> list[Row]:
-    """A name that starts with `peer ` is the peer's figure from the same repeat."""
+    """A name that starts with `peer ` or `release ` is that one's figure from the same repeat."""
 
     def plain(measure: str, name: str, digits: int = 0) -> Row:
         return Row(measure, lambda values: values[name], digits)
@@ -55,11 +56,13 @@ def rows(sizes: Sizes) -> list[Row]:
         at_least(ratio("... times the floor", "rate", "floor"), 0.6),
         plain("... by applying resources", "applied"),
         plain("CPU a set-up, ms: the Subscription Manager", "subject cpu", 2),
+        at_most(ratio("... times the release's", "subject cpu", "release subject cpu"), 0.75),
         plain("... the API server and etcd", "store cpu", 2),
         plain("... the simulator and the load", "rig cpu", 2),
         plain("Deletes a second, 64 at once", "deletes"),
         plain(f"{sizes.nodes:,} nodes reconnect: all run their subscriptions, s", "running again", 1),
         plain("... all resources show Ready, s", "ready again", 1),
+        at_most(ratio("... times the release's", "ready again", "release ready again"), 1),
         plain(f"Items a second, 10 a request, {high} held", "ten at high"),
         at_least(ratio("... times the peer's", "ten at high", "peer ten at high"), 1.5),
         at_least(ratio(f"... times the rate with {low} held", "ten at high", "ten at low"), 0.85),
@@ -77,10 +80,23 @@ def rows(sizes: Sizes) -> list[Row]:
         at_most(plain(f"CPU at rest with {many} resources, % of a core", "cpu", 1), 2),
         plain("Start to serving when empty, s", "start empty", 1),
         plain(f"Start to serving with {many} resources, s", "start", 1),
+        at_most(ratio("... times the release's", "start", "release start"), 0.6),
         plain("A bare list and parse of them, s", "list", 2),
         at_most(
             Row("... the start's extra time, times that", lambda v: (v["start"] - v["start empty"]) / v["list"], 2), 3
         ),
+        plain("A bystander's request, with an rtmgr that takes 37 ms, median, ms", "bystander calm"),
+        at_most(ratio(f"... beside {sizes.step // 2:,} deletes, times that", "beside deletes", "bystander calm"), 3),
+        at_most(
+            ratio("... beside two names that do not resolve, times that", "beside slow names", "bystander calm"), 3
+        ),
+        at_most(plain(f"Failures among {sizes.nodes:,} requests at once", "burst failed"), 0),
+        at_most(plain(f"With {sizes.full:,} resources: the longest stall, CPU s", "full stall", 2), 0.5),
+        at_most(plain("... Leases lost", "full leases lost"), 0),
+        at_most(plain("... peak memory, MiB", "full peak"), 800),
+        plain("... until all show that their nodes have dropped, s", "full dropped"),
+        plain("... until all show Ready after their return, s", "full returned"),
+        plain("... until the standby serves after a kill, s", "full taken over"),
         at_most(plain(f"`submgr status` with {sizes.nodes // 2:,} nodes and a set on them, s", "status", 2), 3),
         at_most(plain("`submgr plan` of an edit to that set, s", "plan", 2), 3),
         at_most(plain("`submgr check` of its file, s", "check", 2), 1),
@@ -93,28 +109,37 @@ def rows(sizes: Sizes) -> list[Row]:
 class Report:
     def __init__(self, sizes: Sizes) -> None:
         self._sizes = sizes
-        self._runs: dict[str, dict[int, Figures]] = {"ours": defaultdict(Figures), "peer": defaultdict(Figures)}
+        self._runs: dict[str, dict[int, Figures]] = {who: defaultdict(Figures) for who in _SUBJECTS}
 
     def add(self, who: str, repeat: int, figures: Figures) -> None:
-        self._runs[who][repeat].values |= figures.values
+        for name, value in figures.values.items():
+            whose = "release" if name.startswith("release ") else who
+            self._runs[whose][repeat].values[name.removeprefix("release ")] = value
         self._runs[who][repeat].curves |= figures.curves
 
     def table(self) -> str:
         """Markdown. Each cell is the median of the repeats, with the lowest and highest in brackets."""
-        peers = [run.values for run in self._runs["peer"].values()]
+        others = {who: runs for who, runs in self._runs.items() if who != "ours" and runs}
         ours = [
             run.values
-            | {f"peer {name}": value for name, value in self._runs["peer"].get(repeat, Figures()).values.items()}
+            | {
+                f"{who} {name}": one
+                for who in others
+                for name, one in others[who].get(repeat, Figures()).values.items()
+            }
             for repeat, run in self._runs["ours"].items()
         ]
-        lines = ["| Measure | Ours | Peer | Target |", "|---|---|---|---|"]
+        lines = ["| Measure | Ours | Peer | Release | Target |", "|---|---|---|---|---|"]
         for row in rows(self._sizes):
             if found := _figures(row, ours):
                 verdict = "" if row.met is None else ": met" if row.met(statistics.median(found)) else ": **missed**"
                 cells = (
                     row.measure,
                     _cell(found, row.digits),
-                    _cell(_figures(row, peers), row.digits),
+                    *(
+                        _cell(_figures(row, [one.values for one in self._runs[who].values()]), row.digits)
+                        for who in _SUBJECTS[1:]
+                    ),
                     row.target + verdict,
                 )
                 lines.append(f"| {' | '.join(cells)} |")
@@ -154,7 +179,9 @@ class Report:
 
 
 def _stolen(values: Values) -> float:
-    if stolen := [value for name, value in values.items() if name.endswith(" stolen") and not name.startswith("peer ")]:
+    if stolen := [
+        value for name, value in values.items() if name.endswith(" stolen") and not name.startswith(_SUBJECTS)
+    ]:
         return max(stolen)
     raise KeyError
 

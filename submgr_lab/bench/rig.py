@@ -38,6 +38,8 @@ class Rig:
     operator: Operator | None = None
     bare: Bare | None = None
     store_pids: tuple[int, ...] = ()
+    release: Path | None = None
+    """The source of an earlier release to compare with."""
 
     def cpu(self) -> dict[str, float]:
         """Seconds so far, of the subject, of the API server with etcd, and of the simulator with the load."""
@@ -52,8 +54,13 @@ class Rig:
         return [node.name for node in self.ric.nodes[:NODES]]
 
 
+def running(source: Path) -> dict[str, str]:
+    """The variables with which the operator runs from another copy of the source."""
+    return {"PYTHONSAFEPATH": "1", "PYTHONPATH": f"{source.resolve()}{os.pathsep}{source.resolve() / 'operator'}"}
+
+
 @asynccontextmanager
-async def rig(peer: str | None = None) -> AsyncIterator[Rig]:
+async def rig(peer: str | None = None, source: Path | None = None) -> AsyncIterator[Rig]:
     async with AsyncExitStack() as stack:
         redis = stack.enter_context(RedisServer())
         ric = await stack.enter_async_context(Ric(NODES + SPARE_NODES, redis, indications=False))
@@ -64,7 +71,7 @@ async def rig(peer: str | None = None) -> AsyncIterator[Rig]:
             rest_port, pid = _PEER_PORTS[0], (await _start_peer(peer, ric, stack)).pid
         else:
             cluster = stack.enter_context(ControlPlane(controllers=False))
-            operator = Operator(cluster, ric, controls=_LIFTED_QUOTAS)
+            operator = Operator(cluster, ric, controls=_LIFTED_QUOTAS, env=running(source) if source else {})
             store_pids = (cluster.api_server_pid, cluster.etcd_pid)
             stack.callback(operator.kill)
             await operator.start()

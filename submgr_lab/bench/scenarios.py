@@ -24,6 +24,8 @@ class Sizes:
     """E2 subscriptions between two points of a curve, and in one measurement of a rate."""
     held: int = 30_000
     resources: int = 10_000
+    full: int = 43_000
+    """Nearly as many resources as the default quota holds."""
     samples: int = 500
     nodes: int = 1000
     rest_seconds: float = 60.0
@@ -74,22 +76,22 @@ async def rate(rig: Rig, sizes: Sizes) -> Figures:
 
 async def ten_items(rig: Rig, sizes: Sizes) -> Figures:
     """Requests of ten items, until 30,000 E2 subscriptions are held and one step beyond."""
-    before, cpu = await _writes(rig), rig.cpu()
+    before, cpu = await quiet_writes(rig), rig.cpu()
     curve = [(held, await _per_second(rig, sizes.step, 10)) for held in range(0, sizes.held + 1, sizes.step)]
     values = {"ten at low": curve[1][1], "ten at high": curve[-1][1]}
     values |= {f"ten {who} cpu": 1000 * (used - cpu[who]) / sizes.step / len(curve) for who, used in rig.cpu().items()}
     if rig.bare:
-        values["writes for ten"] = (await _writes(rig) - before) / (len(curve) * sizes.step / 10)
+        values["writes for ten"] = (await quiet_writes(rig) - before) / (len(curve) * sizes.step / 10)
     return Figures(values, {"10 items a request": curve})
 
 
 async def one_item(rig: Rig, sizes: Sizes) -> Figures:
     """The same with one item a request, so that each subscription is a resource."""
-    before = await _writes(rig)
+    before = await quiet_writes(rig)
     curve = [(held, await _per_second(rig, sizes.step, 1)) for held in range(0, sizes.held + 1, sizes.step)]
     values = {"one at low": curve[1][1], "one at high": curve[-1][1]}
     if rig.bare:
-        values["writes for one"] = (await _writes(rig) - before) / (len(curve) * sizes.step)
+        values["writes for one"] = (await quiet_writes(rig) - before) / (len(curve) * sizes.step)
     return Figures(values, {"1 item a request": curve})
 
 
@@ -100,7 +102,7 @@ async def at_rest(rig: Rig, sizes: Sizes) -> Figures:
         values["start empty"] = await _restart(rig)
     idle = resident_bytes(rig.pid)
     await rig.load.run(sizes.resources, AT_ONCE)
-    writes, cpu = await _writes(rig), cpu_seconds(rig.pid)
+    writes, cpu = await quiet_writes(rig), cpu_seconds(rig.pid)
     await asyncio.sleep(sizes.rest_seconds)
     values["cpu"] = 100 * (cpu_seconds(rig.pid) - cpu) / sizes.rest_seconds
     values["each"] = (resident_bytes(rig.pid) - idle) / sizes.resources / 1e3
@@ -108,7 +110,7 @@ async def at_rest(rig: Rig, sizes: Sizes) -> Figures:
         values["list"] = await rig.bare.list_seconds()
         values["start"] = await _restart(rig)
         await asyncio.sleep(sizes.rest_seconds / 6)  # each resource has a first pass after the start
-        values["writes at rest"] = await _writes(rig) - writes
+        values["writes at rest"] = await quiet_writes(rig) - writes
     return Figures(values)
 
 
@@ -145,7 +147,7 @@ async def sharing(rig: Rig, sizes: Sizes) -> Figures:
 async def deletes(rig: Rig, sizes: Sizes) -> Figures:
     """64 REST deletes at once, until nothing is left on the nodes, in the routes or in the cluster."""
     await rig.load.run(sizes.step, AT_ONCE)
-    await _writes(rig)
+    await quiet_writes(rig)
 
     async def clean() -> bool:
         await asyncio.sleep(0.05)
@@ -167,7 +169,7 @@ async def reconnect(rig: Rig, sizes: Sizes) -> Figures:
     await bare.apply(len(nodes), AT_ONCE, [node.name for node in nodes], rig.xapp)
     await asyncio.gather(*(node.disconnect() for node in nodes))
     await bare.all_show(len(nodes), "WaitingForNode")
-    await _writes(rig)
+    await quiet_writes(rig)
     started = time.perf_counter()
     await asyncio.gather(*(node.connect() for node in nodes))
     await until(lambda: all(node.subscriptions for node in nodes), 300, "all nodes to run their subscriptions")
@@ -180,7 +182,7 @@ SCENARIOS: dict[str, Callable[[Rig, Sizes], Awaitable[Figures]]] = {
     scenario.__name__.replace("_", "-"): scenario
     for scenario in (latency, rate, deletes, reconnect, ten_items, one_item, sharing, at_rest)
 }
-LONG = ("one-item", "at-rest")
+LONG = ("one-item", "at-rest", "full")
 """Unless they are asked for by name, these run once."""
 
 
@@ -193,7 +195,7 @@ async def _per_second(rig: Rig, subscriptions: int, items: int) -> float:
     return subscriptions / (times[-1][1] - min(start for start, _ in times))
 
 
-async def _writes(rig: Rig) -> int:
+async def quiet_writes(rig: Rig) -> int:
     """The count, once it has stopped moving."""
     earlier = -1
     while rig.bare and (count := await rig.bare.writes()) != earlier:
