@@ -129,7 +129,8 @@ class Report:
             }
             for repeat, run in self._runs["ours"].items()
         ]
-        lines = ["| Measure | Ours | Peer | Release | Target |", "|---|---|---|---|---|"]
+        columns = [who for who in _SUBJECTS[1:] if who in others] or ["peer"]
+        lines = [f"| Measure | Ours | {' | '.join(columns).title()} | Target |", "|---" * (3 + len(columns)) + "|"]
         for row in rows(self._sizes):
             if found := _figures(row, ours):
                 verdict = "" if row.met is None else ": met" if row.met(statistics.median(found)) else ": **missed**"
@@ -138,7 +139,7 @@ class Report:
                     _cell(found, row.digits),
                     *(
                         _cell(_figures(row, [one.values for one in self._runs[who].values()]), row.digits)
-                        for who in _SUBJECTS[1:]
+                        for who in columns
                     ),
                     row.target + verdict,
                 )

@@ -19,3 +19,16 @@ def test_without_a_peer_nothing_is_compared_with_it():
     report = Report(Sizes())
     report.add("ours", 0, Figures({"median": 20}))
     assert report.table().splitlines()[2:] == ["| POST to notification, median, ms | 20.0 |  |  |"]
+
+
+def test_a_release_gets_a_column_and_its_ratios_whichever_rig_measured_it():
+    report = Report(Sizes())
+    report.add("ours", 0, Figures({"start": 5, "full leases lost": 0, "release full leases lost": 1}))
+    report.add("release", 0, Figures({"start": 10}))
+    assert report.table().splitlines() == [
+        "| Measure | Ours | Release | Target |",
+        "|---|---|---|---|",
+        "| Start to serving with 10,000 resources, s | 5.0 | 10.0 |  |",
+        "| ... times the release's | 0.50 |  | at most 0.6: met |",
+        "| ... Leases lost | 0 | 1 | at most 0: met |",
+    ]
