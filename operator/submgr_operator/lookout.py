@@ -12,7 +12,7 @@ from submgr_operator import version
 from submgr_operator.kube.lease import Lease
 from submgr_operator.settings import Rtmgr, Settings
 from submgr_operator.subscriptions.quotas import Quotas
-from submgr_operator.subscriptions.store import Store
+from submgr_operator.subscriptions.store import SubscriptionStore
 from submgr_operator.vitals import Peer, Quota, Vitals
 
 _LOOK_EVERY = 2.0
@@ -31,7 +31,7 @@ class _Term:
 
 
 class Lookout:
-    def __init__(self, lease: Lease, links: Links, store: Store, settings: Callable[[], Settings]) -> None:
+    def __init__(self, lease: Lease, links: Links, store: SubscriptionStore, settings: Callable[[], Settings]) -> None:
         self._lease = lease
         self._links = links
         self._store = store

@@ -52,7 +52,7 @@ from submgr_operator.subscriptions import id_note
 from submgr_operator.subscriptions.controller import Controller
 from submgr_operator.subscriptions.expiry import Expiry
 from submgr_operator.subscriptions.restores import Restores
-from submgr_operator.subscriptions.store import KubeStore, Stored
+from submgr_operator.subscriptions.store import Stored, SubscriptionStore
 from submgr_operator.subscriptions.vanished import Settled, find_vanished
 from submgr_operator.uninstall import release_if_terminating
 
@@ -107,7 +107,7 @@ class Service:
         self._replica.on_standby = e2sm.compile_models  # Otherwise this would delay a hand-over by half a second.
         self._replica.lease.notes.append(lambda: staleness.note(self._replica.lease, self._links))
         self._events = self._replica.events
-        self._store = KubeStore(api, self._subscriptions, self._events, self._namespace)
+        self._store = SubscriptionStore(api, self._subscriptions, self._events, self._namespace)
         self._restores = Restores(self._subscriptions, self._store)
         self._lookout = Lookout(self._replica.lease, self._links, self._store, self._settings)
         self._rest = RestApi(self._settings)

@@ -3,6 +3,7 @@
 import asyncio
 import json
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 
@@ -14,8 +15,11 @@ from submgr_operator.kube.events import Events
 from submgr_operator.kube.faults import Faults
 from submgr_operator.kube.informer import Informer
 from submgr_operator.kube.relay import Relay, UnknownKopf
+from submgr_operator.kube.store import Conflict, Head, Store, head_of
 from submgr_operator.resources import near_rt_ric
 from submgr_operator.resources.e2_subscription import KIND
+from submgr_operator.subscriptions.store import Stored, SubscriptionStore
+from submgr_operator.subscriptions.writer import StatusWriter
 from tests.e2e.api_proxy import ApiProxy
 from tests.e2e.watching import watching
 from tests.e2e.world import item
@@ -107,6 +111,42 @@ async def test_a_list_of_large_objects_comes_in_pages_of_a_bounded_size(admin, n
         await admin.create(KIND, KIND.new(namespace, f"n{number}", annotations={"a": "x" * 100_000}) | {"spec": SPEC})
     sizes = [len(page["items"]) async for page in admin.pages(KIND.path(namespace))]
     assert (sum(sizes), max(sizes) <= 2) == (6, True)
+
+
+@pytest.mark.parametrize("write", ["create", "patch", "replace", "status", "delete"])
+async def test_a_conflict_brings_the_cache_up_to_date_without_a_watch(admin, namespace, write):
+    informer, told = Informer(admin, KIND, lambda obj: Head(*head_of(obj)), namespace), []
+    store, key, new = Store(admin, informer), (namespace, "one"), KIND.new(namespace, "one") | {"spec": SPEC}
+    informer.listeners.append(told.append)
+    ours = await store.create(new)
+    seen = informer.items[key]
+    assert told == []
+    theirs = await admin.patch(KIND, key, {"metadata": {"labels": {"edited": "meanwhile"}}})
+    writes = {
+        "create": lambda: store.create(new),
+        "patch": lambda: store.patch(key, {"metadata": {"labels": {"a": "b"}}}, resourceVersion=seen.version),
+        "replace": lambda: store.replace(ours),
+        "status": lambda: store.put_status(seen, {"observedGeneration": 1}),
+        "delete": lambda: store.delete(key, version=seen.version),
+    }
+    with pytest.raises(Conflict):
+        await writes[write]()
+    assert (informer.items[key], told) == (Head(*head_of(theirs)), [key])
+    assert await admin.get(KIND.path(*key)) == theirs
+
+
+async def test_a_pass_that_fails_shows_so_on_its_subscription_and_wakes_its_reconciler(admin, namespace):
+    informer, events, told = Informer(admin, KIND, Stored.for_cache, namespace), Events(admin), []
+    store = SubscriptionStore(admin, informer, events, namespace)
+    stored = await store.create(KIND.new(namespace, "one") | {"spec": SPEC})
+    informer.listeners.append(told.append)
+    with closing(Faults(admin, [informer], events)):
+        await StatusWriter(SimpleNamespace(store=store)).stall(stored, KeyError("unforeseen"))
+        await until(lambda: told)
+    status = informer.items[stored.key].status
+    stalled = status["conditions"][-1]
+    assert (status["observedGeneration"], stalled["type"], stalled["reason"]) == (1, "Stalled", "CannotProcess")
+    assert "unforeseen" in stalled["message"]
 
 
 async def test_an_object_that_cannot_be_parsed_says_so_itself(admin, namespace):

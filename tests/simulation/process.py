@@ -17,7 +17,7 @@ from submgr_operator.resources.e2_subscription import KIND
 from submgr_operator.subscriptions.controller import Controller
 from submgr_operator.subscriptions.interface import NotDelivered
 from submgr_operator.subscriptions.restores import Restores
-from submgr_operator.subscriptions.store import KubeStore, Stored
+from submgr_operator.subscriptions.store import Stored, SubscriptionStore
 from tests.simulation.ran import E2Port
 from tests.simulation.records import RecordsPort
 from tests.simulation.routes import RtmgrPort
@@ -37,7 +37,7 @@ class Process:
             self._informer.listeners.clear()
             self._informer.write_listeners.clear()
         events = SimpleNamespace(warn=lambda kind, key, uid, *what: world.note("event", key, *what))
-        store, requests = KubeStore(api, self._informer, events, "ricplt"), Requests("ricplt", events)
+        store, requests = SubscriptionStore(api, self._informer, events, "ricplt"), Requests("ricplt", events)
         self.restores = Restores(self._informer, store)
         if earlier:
             store.known_tombstones = earlier.controller.context.store.known_tombstones

@@ -11,7 +11,8 @@ from enum import StrEnum
 import orjson
 
 from submgr_core.a1.documents import Invalid, check_segment, encode_policy
-from submgr_operator.kube.api import GROUP, Json, Key, key_of
+from submgr_operator.kube.api import GROUP, Json
+from submgr_operator.kube.store import Head, head_of
 
 ORIGIN = f"{GROUP}/origin"
 FINALIZER = f"{GROUP}/a1-policy"
@@ -31,15 +32,9 @@ class Origin(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Meta:
-    key: Key
-    uid: str
-    version: str
-    generation: int
-    created: str
+class Meta(Head):
     id: str
     origin: Origin
-    deleting: bool
     finalizers: tuple[str, ...]
 
     @staticmethod
@@ -47,14 +42,9 @@ class Meta:
         meta = obj["metadata"]
         origin = meta.get("labels", {}).get(ORIGIN)
         return Meta(
-            key_of(obj),
-            meta["uid"],
-            meta["resourceVersion"],
-            meta["generation"],
-            meta["creationTimestamp"],
+            *head_of(obj),
             obj["spec"].get("id") or meta["name"],
             Origin(origin) if origin in (Origin.API, Origin.CONFIG) else Origin.USER,
-            "deletionTimestamp" in meta,
             tuple(meta.get("finalizers", ())),
         )
 

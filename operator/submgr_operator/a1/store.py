@@ -8,15 +8,16 @@ from typing import Generic, TypeVar
 
 from submgr_core.scheduler import Places
 from submgr_operator.a1.records import ORIGIN, Origin, Policy, Resource
-from submgr_operator.kube.api import Api, ApiError, Json, Key
+from submgr_operator.kube.api import Api, Json, Key, key_of
 from submgr_operator.kube.informer import Informer
 from submgr_operator.kube.names import object_name
+from submgr_operator.kube.store import Conflict, Store
 
 R = TypeVar("R", Policy, Resource)
 G = TypeVar("G", bound=Hashable)
 
 
-class Store(Generic[R]):
+class StoreById(Generic[R]):
     """Several resources may carry one id. The established one holds it, else the oldest.
 
     `group` gives what a resource is looked up by beside its id, and `weight` the bytes that it counts for."""
@@ -37,7 +38,7 @@ class Store(Generic[R]):
         self.kind = informer.kind
         self.on_change: Callable[[str], None] = lambda _: None
         """Gets the id of a resource that someone else changed."""
-        self._api = api
+        self._store: Store[R] = Store(api, informer)
         self._informer: Informer[R] = informer
         self._namespace = namespace
         self._by_id: dict[str, dict[Key, R]] = {}
@@ -100,39 +101,36 @@ class Store(Generic[R]):
         name = next(each for each in names if (self._namespace, each) not in self._by_key)
         obj = self.kind.new(self._namespace, name, labels={ORIGIN: origin}, **metadata)
         async with self._writes:
-            return self._remember(await self._api.create(self.kind, {**obj, "spec": {"id": new_id, **spec}}))
+            return self._record_of(await self._store.create({**obj, "spec": {"id": new_id, **spec}}))
 
     async def put_spec(self, record: R, spec: Json, annotations: Json | None = None) -> R:
         """Replace the spec and keep the id. A merge patch could not write a null inside a policy."""
 
         async def write(current: R) -> Json:
-            path = self.kind.path(*current.meta.key)
-            obj = await self._api.get(path)
+            obj = await self._store.read(current.meta.key)
             obj.pop("status", None)  # The API server keeps its own, and a damaged one may be too deep to be sent.
             obj["metadata"]["resourceVersion"] = current.meta.version
             obj["metadata"].setdefault("annotations", {}).update(annotations or {})
             obj["spec"] = spec | {key: value for key, value in obj["spec"].items() if key == "id"}
-            return await self._api.request("PUT", path, obj)
+            return await self._store.replace(obj)
 
         return await self._write(record, write)
 
     async def patch_metadata(self, record: R, fields: Callable[[R], Json]) -> R:
         def write(current: R) -> Awaitable[Json]:
-            patch = {"metadata": {"resourceVersion": current.meta.version, **fields(current)}}
-            return self._api.patch(self.kind, current.meta.key, patch)
+            meta = current.meta
+            return self._store.patch(meta.key, {"metadata": fields(current)}, resourceVersion=meta.version)
 
         return await self._write(record, write)
 
     async def put_status(self, record: R, status: Json) -> R:
-        return await self._write(
-            record, lambda current: self._api.put_status(self.kind, current.meta.key, current.meta.version, status)
-        )
+        return await self._write(record, lambda current: self._store.put_status(current.meta, status))
 
     async def delete(self, record: R) -> None:
         async with self._writes:
-            held = await self._api.delete(self.kind, record.meta.key, record.meta.uid)
+            held = await self._store.delete(record.meta.key, uid=record.meta.uid)
         if held:
-            self._remember(held)
+            self._index(record.meta.key)
         else:
             self._forget(record)
 
@@ -146,25 +144,19 @@ class Store(Generic[R]):
                     break
                 try:
                     answer = await write(current)
-                except ApiError as error:
-                    if error.status != 409:
-                        raise
-                    self._remember(await self._api.get(self.kind.path(*key)))
-                    self.on_change(record.meta.id)
+                except Conflict:
                     continue
                 if "deletionTimestamp" in answer["metadata"] and not answer["metadata"].get("finalizers"):
                     self._forget(record)
                     return record
-                return self._remember(answer, record)
-        raise ApiError(409, f"the {self.kind.name} {key[1]} was changed or deleted meanwhile")
+                return self._record_of(answer, record)
+        raise Conflict(f"the {self.kind.name} {key[1]} was changed or deleted meanwhile")
 
-    def _remember(self, obj: Json, earlier: R | None = None) -> R:
-        self._informer.remember(obj)
-        key = (self._namespace, obj["metadata"]["name"])
-        self._index(key)
+    def _record_of(self, answer: Json, earlier: R | None = None) -> R:
+        self._index(key := key_of(answer))
         found = self._by_key.get(key)
         if not found or (earlier and found.meta.uid != earlier.meta.uid):
-            raise ApiError(409, f"the {self.kind.name} {key[1]} was deleted meanwhile")
+            raise Conflict(f"the {self.kind.name} {key[1]} was deleted meanwhile")
         return found
 
     def _forget(self, record: R) -> None:

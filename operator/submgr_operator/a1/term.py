@@ -22,7 +22,7 @@ from submgr_operator.a1.reconcilers.ric import Southbound
 from submgr_operator.a1.reconcilers.services import Services
 from submgr_operator.a1.reconcilers.supervision import Supervision
 from submgr_operator.a1.records import Policy, Resource
-from submgr_operator.a1.store import Store
+from submgr_operator.a1.store import StoreById
 from submgr_operator.kube.api import Api
 from submgr_operator.kube.events import Events
 from submgr_operator.kube.informer import Informer
@@ -51,10 +51,10 @@ class Process:
 class Term:
     def __init__(self, process: Process) -> None:
         api, namespace, options = process.api, process.namespace, process.options
-        self.fleet = Fleet(Store(api, process.rics, namespace, address_of), process.events)
-        policies = Store(api, process.policies, namespace, lambda policy: policy.ric, weight_of)
+        self.fleet = Fleet(StoreById(api, process.rics, namespace, address_of), process.events)
+        policies = StoreById(api, process.policies, namespace, lambda policy: policy.ric, weight_of)
         self.policies = Policies(policies, self.fleet, process.events, options)
-        self.services = Services(Store(api, process.services, namespace), self.policies, options.callback_hosts)
+        self.services = Services(StoreById(api, process.services, namespace), self.policies, options.callback_hosts)
         southbound = Southbound(api, process.tls, process.calls, options.max_schema_mib * 2**20)
         self.supervision = Supervision(self.fleet, self.policies, southbound, options, self.services.announce)
         self._configurator = Configurator(

@@ -6,6 +6,7 @@ from submgr_operator.fleet.facts import NODE_LABEL
 from submgr_operator.kube.api import Api, ApiError, Json, Key, key_of
 from submgr_operator.kube.informer import Informer
 from submgr_operator.kube.names import label_value
+from submgr_operator.kube.store import TIMEOUT, Store
 from submgr_operator.resources import e2_subscription_set, template_metadata
 from submgr_operator.resources.e2_subscription import KIND, XAPP_LABEL
 from submgr_operator.resources.e2_subscription_set import SET_LABEL
@@ -31,7 +32,7 @@ class Overridden(Exception):
 class Children:
     def __init__(self, api: Api, informer: Informer[Stored], controller: Controller) -> None:
         self.informer = informer
-        self._api = api
+        self._store = Store(api, informer, announce=True)
         self._controller = controller
         self._turn = Places(_WRITES_AT_ONCE)
 
@@ -50,15 +51,15 @@ class Children:
                 obj = {**KIND.new(*key, **metadata, ownerReferences=[reference]), "spec": spec}
                 await self._create(obj, wanted, owner["uid"])
             elif need is Need.ADOPT:
-                found = (await self._api.get(KIND.path(*key)))["metadata"]
+                found = (await self._store.read(key))["metadata"]
                 if found.get("labels", {}).get(SET_LABEL) != labels[SET_LABEL]:
                     raise NameTaken(f"an E2Subscription of that name exists and lacks the label {SET_LABEL}")
                 owners = [*(one for one in found.get("ownerReferences", ()) if one["uid"] != owner["uid"]), reference]
                 await self._patch(child, {"metadata": {"ownerReferences": owners}}, resourceVersion=child.version)
             elif need is Need.DELETE or (child.node, child.function) != (spec["node"], spec["ranFunctionId"]):
-                self._took_effect(key, await self._api.delete(KIND, key, child.uid))
+                await self._store.delete(key, uid=child.uid)
             else:
-                whole = await self._api.get(KIND.path(*key)) if child.trimmed or child.template_metadata else {}
+                whole = await self._store.read(key) if child.trimmed or child.template_metadata else {}
                 given = template_metadata.from_template(whole.get("metadata", {}))
                 old = {"spec": whole.get("spec") or child.spec, "metadata": given}
                 await self._patch(child, _replacing(old, {"spec": spec, "metadata": metadata}), uid=child.uid)
@@ -75,15 +76,8 @@ class Children:
             raise
 
     async def _patch(self, child: Stored, patch: Json, **precondition: str) -> None:
-        result = await self._api.patch(KIND, child.key, patch | {"metadata": patch["metadata"] | precondition})
-        self._took_effect(child.key, result)
-        if field := _difference(patch, result, ""):
+        if field := _difference(patch, await self._store.patch(child.key, patch, TIMEOUT, **precondition), ""):
             raise Overridden(child.uid, field)
-
-    def _took_effect(self, key: Key, result: Json | None) -> None:
-        if result:
-            self.informer.remember(result)
-            self._controller.on_change(key)  # The watch does not report our own writes.
 
 
 def _replacing(old: object, new: Json) -> Json:

@@ -11,8 +11,9 @@ from submgr_core.scheduler import Ticket, Urgency
 from submgr_core.subscriptions.links import Links
 from submgr_core.work import WorkQueue, now
 from submgr_operator.fleet import facts
-from submgr_operator.kube.api import Api, ApiError, Json, Key
+from submgr_operator.kube.api import Api, Json, Key
 from submgr_operator.kube.informer import Informer
+from submgr_operator.kube.store import Store
 from submgr_operator.resources.e2_node import ABSENT, KIND, UNLISTED, NodeStatus, resource_name
 
 UNLISTED_SECONDS = 600.0
@@ -68,7 +69,7 @@ class Mirror:
     ) -> None:
         self.links = links
         self.listeners: list[Callable[[str], None]] = []
-        self._api = api
+        self._store = Store(api, informer, announce=True)
         self._informer = informer
         self._patience = patience
         self._look_every = min(_LOOK_EVERY, patience)
@@ -85,14 +86,12 @@ class Mirror:
         )
         links.listeners.append(self._on_link)
         informer.listeners.append(self._on_change)
-        informer.write_listeners.append(self._on_change)
         for name in self.names():
             self._work.poke(name)
 
     def close(self) -> None:
         self.links.listeners.remove(self._on_link)
         self._informer.listeners.remove(self._on_change)
-        self._informer.write_listeners.remove(self._on_change)
         self._work.close()
 
     def names(self) -> set[str]:
@@ -141,10 +140,8 @@ class Mirror:
     async def _write(self, name: str, node: Node, stored: StoredNode | None) -> None:
         labels, status = facts.corrected_labels(stored.labels if stored else {}, node), facts.status(node)
         if stored is None:
-            obj = {**KIND.new("", name, labels=labels), "status": status}
-            self._informer.remember(await self._api.create(KIND, obj))
-            return
-        if (stored.labels, stored.digest) != (labels, _digest(status)):
+            await self._store.create({**KIND.new("", name, labels=labels), "status": status})
+        elif (stored.labels, stored.digest) != (labels, _digest(status)):
             ours = {key: labels.get(key) for key in stored.labels | labels if facts.is_ours(key)}
             await self._patch(name, {"labels": ours}, _NO_STATUS | status)
 
@@ -163,14 +160,10 @@ class Mirror:
 
     async def _remove(self, name: str, stored: StoredNode) -> None:
         if not stored.has_users_metadata:
-            try:  # Only this version is deleted, because someone may be labelling it right now.
-                options = {"preconditions": {"resourceVersion": stored.version}}
-                await self._api.request("DELETE", KIND.path("", name), options)
-            except ApiError as error:
-                if error.status not in (404, 409):
-                    raise
+            # Only this version is deleted, because someone may be labelling it right now.
+            await self._store.delete(("", name), version=stored.version)
         elif stored.connection != ABSENT:
             await self._patch(name, {}, {"connection": ABSENT, "since": None})
 
     async def _patch(self, name: str, metadata: Json, status: Json) -> None:
-        self._informer.remember(await self._api.patch(KIND, ("", name), {"metadata": metadata, "status": status}))
+        await self._store.patch(("", name), {"metadata": metadata, "status": status})

@@ -1,7 +1,6 @@
 """The E2SubscriptionSet reconciler. Each pass: assess the nodes that changed, write what is due, report."""
 
 import asyncio
-import contextlib
 import math
 from collections import Counter
 from collections.abc import Callable
@@ -16,9 +15,10 @@ from submgr_operator.fleet.children import Children, NameTaken, Overridden
 from submgr_operator.fleet.nodes import Mirror
 from submgr_operator.fleet.rollout import Rollout
 from submgr_operator.kube.api import Api, ApiError, Json, Key
-from submgr_operator.kube.conditions import Health, Verdict, conditions
+from submgr_operator.kube.conditions import Health, Verdict, judged
 from submgr_operator.kube.events import Events
 from submgr_operator.kube.informer import Informer
+from submgr_operator.kube.store import Head, Store, head_of
 from submgr_operator.resources.e2_subscription_set import KIND, child_prefix
 from submgr_operator.settings import Settings
 from submgr_operator.subscriptions.desired import InvalidSpec
@@ -35,29 +35,15 @@ _STATUS_SECONDS = 1.0
 
 
 @dataclass(frozen=True, slots=True)
-class StoredSet:
+class StoredSet(Head):
     """One version of an E2SubscriptionSet. Its spec may be large, and is read only once the quota has room for it."""
 
-    uid: str
-    version: str
-    generation: int
-    created: str
-    deleting: bool
     size: int
     status: Json
 
     @classmethod
     def parse(cls, obj: Json) -> "StoredSet":
-        metadata = obj["metadata"]
-        return cls(
-            uid=metadata["uid"],
-            version=metadata["resourceVersion"],
-            generation=metadata["generation"],
-            created=metadata["creationTimestamp"],
-            deleting="deletionTimestamp" in metadata,
-            size=len(orjson.dumps(obj["spec"])) + _BYTES_PER_SET,
-            status=obj["status"],
-        )
+        return cls(*head_of(obj), size=len(orjson.dumps(obj["spec"])) + _BYTES_PER_SET, status=obj["status"])
 
 
 @dataclass(slots=True)
@@ -94,7 +80,7 @@ class Sets:
         events: Events,
         settings: Callable[[], Settings],
     ) -> None:
-        self._api = api
+        self._store = Store(api, informer)
         self._informer = informer
         self._mirror = mirror
         self._children = children
@@ -185,8 +171,7 @@ class Sets:
 
     async def _read_latest(self, one: _Set, generation: int) -> Json | None:
         """The set as the API server has it now, unless it has been edited, replaced or deleted meanwhile."""
-        self._informer.remember(obj := await self._api.get(KIND.path(*one.key)))
-        latest = StoredSet.parse(obj)
+        latest = Head(*head_of(obj := await self._store.read(one.key)))
         return None if latest.deleting or (latest.uid, latest.generation) != (one.uid, generation) else obj
 
     def _resize(self, one: _Set, size: int) -> None:
@@ -245,24 +230,14 @@ class Sets:
         if not (stored := self._informer.items.get(one.key)) or stored.uid != one.uid:
             return None
         previous = stored.status
-        earlier = previous.get("conditions", [])
-        status = figures | {
-            "observedGeneration": one.generation,
-            "conditions": conditions(verdict, one.generation, earlier),
-        }
-        if status == previous:
+        if (status := figures | judged(verdict, one.generation, previous)) == previous:
             return None
-        news = previous["observedGeneration"] != one.generation or all(c["reason"] != verdict.reason for c in earlier)
+        reasons = [condition["reason"] for condition in previous.get("conditions", ())]
+        news = previous["observedGeneration"] != one.generation or verdict.reason not in reasons
         if (wait := one.reported_at + _STATUS_SECONDS / (5 if news else 1) - now()) > 0:
             return wait
         one.reported_at = now()
-        try:
-            self._informer.remember(await self._api.put_status(KIND, one.key, stored.version, status))
-        except ApiError as error:
-            if error.status == 409:  # The watch may be lagging, so the next attempt must not depend on it.
-                with contextlib.suppress(ApiError):
-                    self._informer.remember(await self._api.get(KIND.path(*one.key)))
-            raise
+        await self._store.put_status(stored, status)
         if news and (verdict.health is Health.STALLED or verdict.reason == "NoNodesSelected"):
             self._events.warn(KIND, one.key, one.uid, verdict.reason, verdict.message)
         return None

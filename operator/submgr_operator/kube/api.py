@@ -143,13 +143,16 @@ class Api:
         body = {**kind.new(*key, resourceVersion=version), "status": status}
         return await self.request("PUT", kind.path(*key, "status"), body)
 
-    async def delete(self, kind: Kind, key: Key, uid: str = "", timeout: float = 10.0) -> Json | None:
-        """Delete the object (only the one with this `uid`, if given). Returns it while finalizers hold it."""
+    async def delete(
+        self, kind: Kind, key: Key, uid: str = "", timeout: float = 10.0, version: str = ""
+    ) -> Json | None:
+        """Delete the object (only the one with this `uid`, if given). Returns it while finalizers hold it.
+        If a `version` is given, any other is a conflict."""
+        preconditions = {name: value for name, value in (("uid", uid), ("resourceVersion", version)) if value}
         try:
-            options = {"preconditions": {"uid": uid}} if uid else {}
-            answer = await self.request("DELETE", kind.path(*key), options, timeout=timeout)
+            answer = await self.request("DELETE", kind.path(*key), {"preconditions": preconditions}, timeout=timeout)
         except ApiError as error:
-            if error.status in (404, 409):
+            if error.status == 404 or (error.status == 409 and not version):
                 return None
             raise
         return answer if answer.get("metadata", {}).get("finalizers") else None

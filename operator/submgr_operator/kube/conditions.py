@@ -27,6 +27,12 @@ def timestamp() -> str:
     return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
+def judged(verdict: Verdict, generation: int, previous: Json) -> Json:
+    """The part of a status that all kinds share. `previous` is the status that it replaces."""
+    shown = conditions(verdict, generation, previous.get("conditions", []))
+    return {"observedGeneration": generation, "conditions": shown}
+
+
 def conditions(verdict: Verdict, generation: int, previous: list[Json]) -> list[Json]:
     """Ready, plus Reconciling or Stalled while one of them is true. An unchanged verdict gives an equal list."""
     states = {"Ready": "True"} if verdict.health is Health.READY else {"Ready": "False", verdict.health.value: "True"}

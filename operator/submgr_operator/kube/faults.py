@@ -7,11 +7,13 @@ from typing import Any
 
 import orjson
 
+from submgr_core.scheduler import Places
 from submgr_core.work import WorkQueue
 from submgr_operator.kube.api import Api, ApiError, Json, Key
-from submgr_operator.kube.conditions import Health, Verdict, conditions
+from submgr_operator.kube.conditions import Health, Verdict, judged
 from submgr_operator.kube.events import Events
 from submgr_operator.kube.informer import Informer
+from submgr_operator.kube.store import Head, Store, head_of
 
 REASON = "CannotProcess"
 _PAUSE = 5.0  # so that a reconciler which also writes the status does not take turns with us at full speed
@@ -21,42 +23,38 @@ class Faults:
     """Lasts for one term as leader. The object's own reconciler replaces the condition once it succeeds."""
 
     def __init__(self, api: Api, informers: Sequence[Informer[Any]], events: Events) -> None:
-        self._api = api
         self._events = events
-        self._turn = asyncio.Semaphore(2)
-        self._work = WorkQueue(self._show)
+        self._turn = Places(2)
+        self._work = WorkQueue(self._show, at_once=256)
         for informer in informers:
-            self._follow(informer)
+            self._follow(Store(api, informer, announce=True))
 
     def close(self) -> None:
         self._work.close()
 
-    def _follow(self, informer: Informer[Any]) -> None:
-        informer.on_fault = lambda key: self._work.poke((informer, key))
-        for key in informer.faults:
-            informer.on_fault(key)
+    def _follow(self, store: Store[Any]) -> None:
+        store.cache.on_fault = lambda key: self._work.poke((store, key))
+        for key in store.cache.faults:
+            store.cache.on_fault(key)
 
-    async def _show(self, which: tuple[Informer[Any], Key]) -> None:
-        informer, key = which
+    async def _show(self, which: tuple[Store[Any], Key]) -> None:
+        store, key = which
         async with self._turn:
             try:
-                obj = await self._api.get(informer.kind.path(*key))
+                obj = await store.read(key)
             except ApiError as error:
                 if error.status == 404:
                     return
                 raise
-            if key not in informer.faults:
+            if not (fault := store.cache.faults.get(key)):
                 return
-            message = f"the operator cannot process this resource ({informer.faults[key]}); correct its last change"
-            metadata, status = obj["metadata"], obj.get("status") or {}
-            self._events.warn(informer.kind, key, metadata["uid"], REASON, message)
-            shown = status.get("conditions", [])
-            stalled = conditions(Verdict(Health.STALLED, REASON, message), metadata["generation"], shown)
-            if "observedGeneration" not in status or stalled == shown:
+            message = f"the operator cannot process this resource ({fault}); correct its last change"
+            head, status = Head(*head_of(obj)), _sendable(obj.get("status") or {})
+            self._events.warn(store.kind, key, head.uid, REASON, message)
+            stalled = status | judged(Verdict(Health.STALLED, REASON, message), head.generation, status)
+            if "observedGeneration" not in status or stalled == status:
                 return
-            await self._api.put_status(
-                informer.kind, key, metadata["resourceVersion"], _sendable(status) | {"conditions": stalled}
-            )
+            await store.put_status(head, stalled)
         await asyncio.sleep(_PAUSE)
 
 

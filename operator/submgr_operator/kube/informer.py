@@ -46,7 +46,7 @@ class Informer(Generic[T]):
         self.items: dict[Key, T] = {}
         self.listeners: list[Callable[[Key], None]] = []
         self.write_listeners: list[Callable[[Key], None]] = []
-        """These get the key of each change that came through `remember`."""
+        """These get the key of each change that came through `remember` unannounced."""
         self.faults: dict[Key, str] = {}
         """What went wrong with the present version of an object."""
         self.on_fault: Callable[[Key], None] = lambda _: None
@@ -98,17 +98,20 @@ class Informer(Generic[T]):
         self._advance()
         return news
 
-    def remember(self, obj: Json) -> None:
-        """Take in the answer to our own request, unless the watch is already past it."""
+    def remember(self, obj: Json, announce: bool = False) -> None:
+        """Take in the answer to our own request, unless the watch is already past it. The watch will not report that
+        version any more, so `announce` it if it may be news to the listeners."""
         if self._take(obj):
-            self._tell(self.write_listeners, key_of(obj))
+            self._tell(self.listeners if announce else self.write_listeners, key_of(obj))
 
     def fail(self, key: Key, error: Exception) -> None:
         """Something unforeseen went wrong with this object. It is shown there, and all else goes on."""
         if key in self._versions:
-            self.faults[key] = text = f"{type(error).__name__}: {error}"[:500]
+            text = f"{type(error).__name__}: {error}"[:500]
             problems.report("resource", f"cannot handle the {self.kind.name} {'/'.join(filter(None, key))}: {text}")
-            self.on_fault(key)
+            if self.faults.get(key) != text:
+                self.faults[key] = text
+                self.on_fault(key)
 
     async def read_since(self, moment: float) -> None:
         """Wait until the cache has everything that was written before `moment` (on the monotonic clock)."""

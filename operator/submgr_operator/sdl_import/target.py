@@ -16,7 +16,7 @@ from submgr_operator.sdl_import.holders import Assignment, Holder
 from submgr_operator.sdl_import.source import Snapshot
 from submgr_operator.subscriptions.annotations import CLAIM, CLAIMS, Claim
 from submgr_operator.subscriptions.desired import InvalidSpec
-from submgr_operator.subscriptions.store import CONFIG_MAP, KubeStore, Stored, Tombstone
+from submgr_operator.subscriptions.store import CONFIG_MAP, Stored, SubscriptionStore, Tombstone
 
 IMPORTED = f"{GROUP}/imported"
 """Labels the ConfigMaps that list what has been imported. Redis still shows it after the xApp has deleted it."""
@@ -45,7 +45,9 @@ class Target:
     _done: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
-        self._store = KubeStore(self.api, Informer(self.api, KIND, Stored.parse), Events(self.api), self.namespace)
+        self._store = SubscriptionStore(
+            self.api, Informer(self.api, KIND, Stored.parse), Events(self.api), self.namespace
+        )
         self._turn = asyncio.Semaphore(_WRITES_AT_ONCE)
 
     def say(self, verb: str, text: str) -> None:

@@ -8,13 +8,13 @@ from submgr_core.subscriptions.engine import Engine
 from submgr_operator.settings import Settings
 from submgr_operator.subscriptions.interface import Notifier, Origins
 from submgr_operator.subscriptions.quotas import Quotas
-from submgr_operator.subscriptions.store import Store
+from submgr_operator.subscriptions.store import SubscriptionStore
 from submgr_operator.subscriptions.tombstones import Tombstones
 
 
 @dataclass(slots=True)
 class Context:
-    store: Store
+    store: SubscriptionStore
     engine: Engine
     quotas: Quotas
     tombstones: Tombstones

@@ -18,7 +18,7 @@ from submgr_operator.subscriptions.quotas import Quotas
 from submgr_operator.subscriptions.reconcile import reconcile
 from submgr_operator.subscriptions.resending import predates
 from submgr_operator.subscriptions.resource import Resource
-from submgr_operator.subscriptions.store import Store, Stored
+from submgr_operator.subscriptions.store import Stored, SubscriptionStore
 from submgr_operator.subscriptions.tombstones import Tombstones
 
 _DRAIN_SECONDS = 1.0
@@ -33,7 +33,7 @@ class Controller:
 
     def __init__(
         self,
-        store: Store,
+        store: SubscriptionStore,
         engine: Engine,
         notifier: Notifier,
         settings: Callable[[], Settings],

@@ -3,6 +3,7 @@
 from submgr_core.subscriptions import planner
 from submgr_core.subscriptions.model import Member, Reason
 from submgr_core.work import TryAgain, now
+from submgr_operator.kube.store import Conflict
 from submgr_operator.subscriptions import claiming, reporting, status
 from submgr_operator.subscriptions.lifecycle import Facts, Phase, Presence, Removal, Step, next_step
 from submgr_operator.subscriptions.resource import Resource
@@ -19,6 +20,8 @@ async def reconcile(resource: Resource) -> float | None:
     async with resource.lock:
         try:
             return await _take_steps(resource)
+        except Conflict:
+            raise
         except Exception as error:
             if not (stored := resource.stored):
                 raise

@@ -15,7 +15,7 @@ from submgr_core.subscriptions.model import REQUESTOR_ID, Link, is_policy, uniqu
 from submgr_operator.kube.api import Key
 from submgr_operator.kube.informer import Informer
 from submgr_operator.subscriptions.annotations import CLAIMS
-from submgr_operator.subscriptions.store import Store, Stored, Tombstone
+from submgr_operator.subscriptions.store import Stored, SubscriptionStore, Tombstone
 
 log = logging.getLogger(__name__)
 _WRITES_AT_ONCE = 16
@@ -37,7 +37,7 @@ class _Use(NamedTuple):
 class Restores:
     """This lasts as long as the process, since the term seldom outlasts a restore."""
 
-    def __init__(self, informer: Informer[Stored], store: Store) -> None:
+    def __init__(self, informer: Informer[Stored], store: SubscriptionStore) -> None:
         self.seen = asyncio.Event()
         """While this is set, a term must end and the next must call `record`."""
         self._store = store

@@ -1,10 +1,11 @@
-"""What the reconciler needs of the cluster, and the adapter that provides it."""
+"""What the reconciler needs of the cluster: E2Subscriptions, tombstones and the record of a restore."""
 
 import contextlib
 import hashlib
-from collections.abc import AsyncIterator, Awaitable
+import logging
+from collections.abc import AsyncIterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import orjson
 
@@ -17,9 +18,12 @@ from submgr_operator.kube.api import GROUP, Api, ApiError, Json, Key, Kind, key_
 from submgr_operator.kube.events import Events
 from submgr_operator.kube.informer import Informer
 from submgr_operator.kube.names import label_value
+from submgr_operator.kube.store import TIMEOUT, Conflict, Head, Store, head_of
 from submgr_operator.resources import template_metadata
 from submgr_operator.resources.e2_subscription import KIND, XAPP_LABEL
 from submgr_operator.subscriptions.annotations import CLAIM, FINALIZER, REQUEST, RESEND
+
+log = logging.getLogger(__name__)
 
 CONFIG_MAP = Kind("ConfigMap", "configmaps", "v1")
 TOMBSTONE = f"{GROUP}/tombstone"
@@ -47,15 +51,9 @@ def is_lasting(error: Exception) -> bool:
 
 
 @dataclass(frozen=True, slots=True)
-class Stored:
+class Stored(Head):
     """One version of an E2Subscription. Spec and status stay JSON text, a tenth of the size of their values."""
 
-    key: Key
-    uid: str
-    version: str
-    generation: int
-    created: str
-    deleting: bool
     finalizers: tuple[str, ...]
     owner: str
     """The uid of the controlling owner, if any."""
@@ -79,7 +77,7 @@ class Stored:
 
     @property
     def trimmed(self) -> bool:
-        """It lacks its spec and others' finalizers. `Store.whole` reads those."""
+        """It lacks its spec and others' finalizers. `SubscriptionStore.whole` reads those."""
         return bool(self.spec_hash)
 
     def has_spec(self, spec: Json) -> bool:
@@ -99,12 +97,7 @@ class Stored:
         annotations = metadata.get("annotations") or {}
         watcher = (metadata.get("labels") or {}).get(WATCHER_LABEL, "")
         return cls(
-            key=key_of(obj),
-            uid=metadata["uid"],
-            version=metadata["resourceVersion"],
-            generation=metadata["generation"],
-            created=metadata["creationTimestamp"],
-            deleting="deletionTimestamp" in metadata,
+            *head_of(obj),
             finalizers=tuple(metadata.get("finalizers") or ()),
             owner=next((one["uid"] for one in metadata.get("ownerReferences", ()) if one.get("controller")), ""),
             claim=annotations.get(CLAIM),
@@ -149,37 +142,16 @@ class Tombstone(NamedTuple):
     """Whose quota it counts for; empty if that is not known."""
 
 
-class Store(Protocol):
-    """Writes raise ApiError, and on success `items` is at least as new as their result. They apply only to the
-    version in `stored`. An `urgent` one has an xApp waiting for it."""
-
-    known_tombstones: dict[int, Tombstone]
-    """As we last read or wrote them."""
-
-    @property
-    def items(self) -> dict[Key, Stored]: ...
-    async def create(self, obj: Json) -> Stored: ...
-    async def refresh(self, key: Key) -> None: ...
-    async def whole(self, stored: Stored) -> Stored: ...
-    async def claim(self, stored: Stored, annotations: dict[str, str], spec: Json | None = None) -> None: ...
-    async def remove_finalizer(self, stored: Stored) -> None: ...
-    async def put_status(self, stored: Stored, status: Json) -> None: ...
-    async def delete(self, stored: Stored, urgent: bool = False) -> None: ...
-    def warn(self, stored: Stored, reason: str, message: str) -> None: ...
-    async def tombstones(self) -> list[Tombstone]: ...
-    async def write_tombstone(self, tombstone: Tombstone) -> None: ...
-    async def delete_tombstone(self, instance_id: int) -> None: ...
-    async def latest_restore(self) -> str: ...
-    async def write_restore(self, seen_at: str) -> None: ...
-
-
-class KubeStore:
-    """Tombstones are ConfigMaps in our own namespace, so they outlive the resource's."""
+class SubscriptionStore:
+    """Writes are those of `Store`, and apply only to the version in `stored`. An `urgent` one has an xApp waiting for
+    it. Tombstones are ConfigMaps in our own namespace, so they outlive the resource's."""
 
     def __init__(self, api: Api, informer: Informer[Stored], events: Events, namespace: str) -> None:
+        self.items = informer.items
         self.known_tombstones: dict[int, Tombstone] = {}
+        """As we last read or wrote them."""
         self._api = api
-        self._informer = informer
+        self._store = Store(api, informer)
         self._events = events
         self._namespace = namespace
         self._background = Places(_BACKGROUND_WRITES)
@@ -189,27 +161,23 @@ class KubeStore:
         """When a write last got no answer, and why."""
         self._large_reads = Places(2)
 
-    @property
-    def items(self) -> dict[Key, Stored]:
-        return self._informer.items
-
     async def create(self, obj: Json) -> Stored:
         async with self._place(urgent=True):
-            created = await self._write(self._api.create(KIND, obj, URGENT_SECONDS))
+            created = await self._store.create(obj, URGENT_SECONDS)
         return self.items.get(key_of(obj)) or Stored.parse(created)
 
     async def refresh(self, key: Key) -> None:
-        """Bring `items` up to date for one resource, without waiting for a watch that may be lagging."""
-        self._informer.remember(await self._api.get(KIND.path(*key), URGENT_SECONDS))
+        """Find out whether a write that had no clear answer has happened."""
+        await self._store.read(key, URGENT_SECONDS)
 
     async def whole(self, stored: Stored) -> Stored:
         """The same version with all that `Stored.for_cache` may have left out."""
         if not stored.trimmed:
             return stored
         async with self._large_reads:
-            whole = Stored.parse(await self._api.get(KIND.path(*stored.key)))
+            whole = Stored.parse(await self._store.read(stored.key))
         if whole.version != stored.version:
-            raise ApiError(409, "the resource has changed")
+            raise Conflict("the resource has changed")
         return whole
 
     async def claim(self, stored: Stored, annotations: dict[str, str], spec: Json | None = None) -> None:
@@ -230,17 +198,18 @@ class KubeStore:
                 raise
 
     async def put_status(self, stored: Stored, status: Json) -> None:
-        async with self._background:
-            await self._write(self._api.put_status(KIND, stored.key, stored.version, status))
+        async with self._place(urgent=False):
+            await self._store.put_status(stored, status)
 
     async def delete(self, stored: Stored, urgent: bool = False) -> None:
-        try:
-            async with self._place(urgent):
-                if held := await self._api.delete(KIND, stored.key, stored.uid, URGENT_SECONDS if urgent else 10):
-                    self._informer.remember(held)
-        except ApiError:
-            counters["SDLRemoveFailure"] += 1
-            raise
+        async with self._place(urgent, failures="SDLRemoveFailure"):
+            await self._store.delete(stored.key, URGENT_SECONDS if urgent else TIMEOUT, uid=stored.uid)
+
+    def fail(self, stored: Stored, error: Exception) -> None:
+        """Have the resource show an error that no one foresaw."""
+        if stored.key not in self._store.cache.faults:
+            log.error("unexpected error; will try again", extra={"resource": "/".join(stored.key)}, exc_info=error)
+        self._store.cache.fail(stored.key, error)
 
     def warn(self, stored: Stored, reason: str, message: str) -> None:
         self._events.warn(KIND, stored.key, stored.uid, reason, message)
@@ -311,13 +280,15 @@ class KubeStore:
         return self._namespace, f"submgr-tombstone-{instance_id}"
 
     async def _patch(self, stored: Stored, metadata: Json, spec: Json | None = None) -> None:
-        patch = {"metadata": {**metadata, "resourceVersion": stored.version}, **({"spec": spec} if spec else {})}
+        patch = {"metadata": metadata, **({"spec": spec} if spec else {})}
         async with self._place(urgent=bool(spec)):
-            await self._write(self._api.patch(KIND, stored.key, patch, URGENT_SECONDS if spec else 10))
+            timeout = URGENT_SECONDS if spec else TIMEOUT
+            await self._store.patch(stored.key, patch, timeout, resourceVersion=stored.version)
 
     @contextlib.asynccontextmanager
-    async def _place(self, urgent: bool) -> AsyncIterator[None]:
-        """If the API server has fallen silent, the xApps that waited are told so, instead of each using up its time."""
+    async def _place(self, urgent: bool, failures: str = "SDLWriteFailure") -> AsyncIterator[None]:
+        """If the API server has fallen silent, the xApps that waited are told so, instead of each using up its time.
+        `failures` names the counter of writes that fail."""
         queued_at = now()
         async with self._urgent if urgent else self._background:
             if (
@@ -325,19 +296,13 @@ class KubeStore:
                 and queued_at < self._unanswered[0]
                 and self._answered_at < self._unanswered[0] - URGENT_SECONDS / 2
             ):
+                counters[failures] += 1
                 raise ApiError(0, self._unanswered[1])
             try:
                 yield
             except ApiError as error:
+                counters[failures] += error.status not in (404, 409)
                 if error.status == 0:
                     self._unanswered = now(), str(error)
                 raise
             self._answered_at = now()
-
-    async def _write(self, request: Awaitable[Json]) -> Json:
-        try:
-            self._informer.remember(written := await request)
-        except ApiError as error:
-            counters["SDLWriteFailure"] += error.status not in (404, 409)
-            raise
-        return written

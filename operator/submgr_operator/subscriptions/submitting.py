@@ -8,6 +8,7 @@ from dataclasses import replace
 from submgr_core.scheduler import Job, Ticket, Urgency, work_as
 from submgr_core.work import now
 from submgr_operator.kube.api import ApiError, Json
+from submgr_operator.kube.store import Conflict
 from submgr_operator.subscriptions import claiming
 from submgr_operator.subscriptions.annotations import FINALIZER
 from submgr_operator.subscriptions.desired import Desired
@@ -60,10 +61,11 @@ async def resubmit(resource: Resource, amend: Amend, gap: float) -> bool:
                     continue
                 await _amend(resource, await resource.context.store.whole(stored), amend)
                 return True
-            except ApiError as error:
+            except Conflict:
+                continue
+            except ApiError:
                 resource.failed_version = stored.version
-                if error.status != 409:
-                    raise
+                raise
             finally:
                 resource.outbox.paused, resource.outbox.not_before = False, now() + gap
                 resource.changed()

@@ -13,7 +13,7 @@ from submgr_core.subscriptions.engine import Engine, Record
 from submgr_core.subscriptions.model import Member
 from submgr_core.work import WorkQueue
 from submgr_operator.subscriptions.quotas import Quotas, Usage
-from submgr_operator.subscriptions.store import Store, Tombstone
+from submgr_operator.subscriptions.store import SubscriptionStore, Tombstone
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ class _Reserved:
 
 
 class Tombstones:
-    def __init__(self, store: Store, engine: Engine, quotas: Quotas) -> None:
+    def __init__(self, store: SubscriptionStore, engine: Engine, quotas: Quotas) -> None:
         self._store = store
         self._engine = engine
         self._quotas = quotas

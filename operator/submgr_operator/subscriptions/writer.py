@@ -6,7 +6,7 @@ from enum import Enum
 
 from submgr_core.work import now
 from submgr_operator.kube.api import Json
-from submgr_operator.kube.conditions import Health, Verdict, conditions
+from submgr_operator.kube.conditions import Health, Verdict, judged
 from submgr_operator.subscriptions.context import Context
 from submgr_operator.subscriptions.status import WRITE_REFUSED, View, complaints
 from submgr_operator.subscriptions.store import Stored, is_lasting
@@ -73,18 +73,16 @@ class StatusWriter:
 
     async def stall(self, stored: Stored, error: Exception) -> None:
         """Show a fault that kept a pass from getting as far as its report. The items' status stays as it was."""
-        if is_lasting(error):
-            verdict = Verdict(Health.STALLED, WRITE_REFUSED, f"the API server refuses a write: {error}{_cure(error)}")
-        else:
-            verdict = Verdict(Health.STALLED, "CannotProcess", f"the operator failed on this resource: {error!r}")
-        previous, self.summary = stored.status, Health.STALLED.value
-        shown = conditions(verdict, stored.generation, previous.get("conditions", []))
+        store, previous, self.summary = self._context.store, stored.status, Health.STALLED.value
         self._waiting.clear()
-        if shown != previous.get("conditions"):
-            log.error(verdict.message, extra={"resource": "/".join(stored.key)}, exc_info=not is_lasting(error))
-            self._context.store.warn(stored, verdict.reason, verdict.message)
-            current = previous | {"observedGeneration": stored.generation, "conditions": shown}
-            await self._context.store.put_status(stored, current)
+        if not is_lasting(error):
+            store.fail(stored, error)
+            return
+        verdict = Verdict(Health.STALLED, WRITE_REFUSED, f"the API server refuses a write: {error}{_cure(error)}")
+        if (current := previous | judged(verdict, stored.generation, previous)) != previous:
+            log.error(verdict.message, extra={"resource": "/".join(stored.key)})
+            store.warn(stored, verdict.reason, verdict.message)
+            await store.put_status(stored, current)
 
     def _patience(self, pace: Pace) -> float:
         # Behind our own backlog of route calls, writing each resource's stage would only make the backlog longer.

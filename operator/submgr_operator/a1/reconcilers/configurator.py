@@ -18,7 +18,7 @@ from submgr_core.work import WorkQueue
 from submgr_operator.a1.reconcilers.policies import Policies
 from submgr_operator.a1.reconcilers.ric import SECRET
 from submgr_operator.a1.records import Origin, Resource
-from submgr_operator.a1.store import Store
+from submgr_operator.a1.store import StoreById
 from submgr_operator.kube.api import Api, ApiError, Json
 from submgr_operator.kube.names import object_name
 from submgr_operator.process.config_file import ConfigFile
@@ -40,7 +40,7 @@ class Configurator:
         api: Api,
         namespace: str,
         file: ConfigFile[Configuration | None],
-        rics: Store[Resource],
+        rics: StoreById[Resource],
         policies: Policies,
         changeable: bool,
     ) -> None:

@@ -9,9 +9,9 @@ import orjson
 from submgr_core.a1.documents import Invalid, ric_url
 from submgr_operator.a1.reconcilers.ric import Ric, State
 from submgr_operator.a1.records import Ref, Resource
-from submgr_operator.a1.store import Store
+from submgr_operator.a1.store import StoreById
 from submgr_operator.kube.api import Json
-from submgr_operator.kube.conditions import Health, Verdict, conditions
+from submgr_operator.kube.conditions import Health, Verdict, judged
 from submgr_operator.kube.events import Events
 
 MOST_PENDING_DELETES = 512 * 1024
@@ -21,7 +21,7 @@ _SCHEMAS_IN_STATUS = 256 * 1024
 
 
 class Fleet:
-    def __init__(self, store: Store[Resource], events: Events) -> None:
+    def __init__(self, store: StoreById[Resource], events: Events) -> None:
         self.store = store
         self.rics: dict[str, Ric] = {}
         self.departed: dict[str, Ric] = {}
@@ -81,7 +81,7 @@ class Fleet:
 
     async def mark_stalled(self, resource: Resource, reason: str, message: str) -> None:
         verdict = Verdict(Health.STALLED, reason, message)
-        status = _common_status(resource, resource.meta.generation, verdict) | {"state": State.UNAVAILABLE}
+        status = judged(verdict, resource.meta.generation, resource.status) | {"state": State.UNAVAILABLE}
         status |= {key: value for key, value in resource.status.items() if key == "pendingDeletes"}
         if status != resource.status:
             await self.store.put_status(resource, status)
@@ -100,7 +100,7 @@ class Fleet:
             fits = len(schema) <= room
             room -= len(schema) * fits
             types.append({"id": type_id} | ({"schema": orjson.loads(schema)} if fits else {}))
-        status = _common_status(stored, ric.resource.meta.generation, verdict) | {
+        status = judged(verdict, ric.resource.meta.generation, stored.status) | {
             "state": ric.state,
             "dialect": ric.dialect,
             "policyTypes": types,
@@ -108,11 +108,6 @@ class Fleet:
             "foreignPolicies": _refs([(type_id, policy_id[:1024]) for type_id, policy_id in ric.foreign[:20]]) or None,
         }
         return {key: value for key, value in status.items() if value is not None}
-
-
-def _common_status(stored: Resource, generation: int, verdict: Verdict) -> Json:
-    previous = stored.status.get("conditions", [])
-    return {"observedGeneration": generation, "conditions": conditions(verdict, generation, previous)}
 
 
 def _size(ref: Ref) -> int:

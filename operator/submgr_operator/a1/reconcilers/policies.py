@@ -21,9 +21,9 @@ from submgr_operator.a1.options import Options
 from submgr_operator.a1.reconcilers.fleet import Fleet
 from submgr_operator.a1.reconcilers.ric import AT_ONCE, Ric
 from submgr_operator.a1.records import CLAIM, FINALIZER, Origin, Policy, Ref, Version, claim_text
-from submgr_operator.a1.store import Store
+from submgr_operator.a1.store import StoreById
 from submgr_operator.kube.api import ApiError, Json
-from submgr_operator.kube.conditions import Health, Verdict, conditions
+from submgr_operator.kube.conditions import Health, Verdict, judged
 from submgr_operator.kube.events import Events
 
 _TRANSIENT_STATUSES = (401, 403, 404, 408, 423, 425, 429)  # These say nothing about the policy.
@@ -72,7 +72,7 @@ _LOST = Failure("Lost", 410, "the RIC has lost this transient policy")
 
 
 class Policies:
-    def __init__(self, store: Store[Policy], fleet: Fleet, events: Events, options: Options) -> None:
+    def __init__(self, store: StoreById[Policy], fleet: Fleet, events: Events, options: Options) -> None:
         self.store = store
         self.check_ric_soon: Callable[[str], None] = lambda _: None
         """Asks for an early check of the RIC with this id."""
@@ -345,11 +345,10 @@ class Policies:
         return failure
 
     async def _write(self, policy: Policy, verdict: Verdict, accepted: Version | None, changes: Json) -> None:
-        """The one status writer. `policy` is the version that was judged."""
+        """Write the status if it differs. `policy` is the version that was judged."""
         stored, meta = self.store.latest(policy), policy.meta
         status = {
-            "observedGeneration": meta.generation,
-            "conditions": conditions(verdict, meta.generation, stored.status.get("conditions", [])),
+            **judged(verdict, meta.generation, stored.status),
             "lastModified": stored.status.get("lastModified") if accepted == stored.accepted else _timestamp(),
             "enforcement": stored.status.get("enforcement"),
             "inDoubt": meta.uid in self._in_doubt or None,

@@ -14,8 +14,8 @@ from submgr_core.work import WorkQueue, now
 from submgr_operator.a1.reconcilers.policies import Policies
 from submgr_operator.a1.reconcilers.ric import AT_ONCE
 from submgr_operator.a1.records import Origin, Resource
-from submgr_operator.a1.store import Store
-from submgr_operator.kube.conditions import Health, Verdict, conditions
+from submgr_operator.a1.store import StoreById
+from submgr_operator.kube.conditions import Health, Verdict, judged
 from submgr_operator.process.callbacks import CallbackError, Callbacks, HostRefused, check_literal
 
 log = logging.getLogger(__name__)
@@ -31,7 +31,7 @@ def callback_url(text: str, what: str, allowed: Sequence[str]) -> URL:
 
 
 class Services:
-    def __init__(self, store: Store[Resource], policies: Policies, allowed_hosts: Sequence[str]) -> None:
+    def __init__(self, store: StoreById[Resource], policies: Policies, allowed_hosts: Sequence[str]) -> None:
         self.store = store
         self.allowed_hosts = allowed_hosts
         self.expiring = True
@@ -103,10 +103,7 @@ class Services:
         return Verdict(Health.READY, "Registered", "the service is registered")
 
     async def _write(self, service: Resource, verdict: Verdict) -> None:
-        generation = service.meta.generation
-        previous = service.status.get("conditions", [])
-        status = {"observedGeneration": generation, "conditions": conditions(verdict, generation, previous)}
-        if status != service.status:
+        if (status := judged(verdict, service.meta.generation, service.status)) != service.status:
             await self.store.put_status(service, status)
 
     async def _call(self, key: tuple[str, str]) -> None:
