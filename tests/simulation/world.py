@@ -164,4 +164,4 @@ def simulate(seed):
 
 def caught(kind):
     """Whether some seed has a finding of this kind."""
-    return any(found.startswith(kind) for seed in range(400) for found in simulate(seed).verdict)
+    return any(found.startswith(kind) for seed in range(1000) for found in simulate(seed).verdict)
