@@ -1,7 +1,7 @@
 """The file that `submgr watch --record` writes: one JSON object a line. docs/closed-loop.md describes the format."""
 
 from collections.abc import Iterator
-from datetime import UTC
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -15,7 +15,11 @@ from submgr_core.subscriptions.model import Content
 VERSION = 1
 HEADER = orjson.dumps({"format": "submgr-recording", "version": VERSION}) + b"\n"
 _LONGEST_LINE = 8 * 1024 * 1024
-_Time = Annotated[AwareDatetime, AfterValidator(lambda time: time.astimezone(UTC))]
+_Time = Annotated[
+    AwareDatetime,
+    Field(ge=datetime(1970, 1, 1, tzinfo=UTC), lt=datetime(9999, 1, 1, tzinfo=UTC)),
+    AfterValidator(lambda time: time.astimezone(UTC)),
+]
 
 
 class RecordingError(Exception):
@@ -106,7 +110,8 @@ def read(path: Path) -> Iterator[Entry | CutOff]:
                     if not line.endswith(b"\n") and not file.read(1):
                         yield CutOff()
                         return
-                    raise RecordingError(f"{path}, line {number}: {_fault(error)}") from None
+                    fault = "a second recording begins; keep each in its own file" if HEADER in line else _fault(error)
+                    raise RecordingError(f"{path}, line {number}: {fault}") from None
                 if isinstance(entry, Request):
                     known.add(entry.id)
                 elif not known.issuperset(_requests_of(entry)):

@@ -204,8 +204,8 @@ class ServiceModel:
     """What a request asks for that the function does not list."""
     aborts: Callable[[Request, Offer], Iterator[str]]
     """What in a request is known to abort FlexRIC's agent or OAI."""
-    reader: Callable[[bytes | None, Offer], Reader]
-    """For the indications of one action definition."""
+    reader: Callable[[bytes | None, Offer, int | None], Reader]
+    """For the indications of one action definition. The number is the trigger's period in ms, if that is known."""
     propose: Callable[[Wish, Offer], list[tuple[Payload, Payload]]]
     """Triggers with a report's definition each."""
     misreads: Callable[[Request, Offer], Iterable[str]] = lambda *_: ()

@@ -27,14 +27,14 @@ def _models(function: Function) -> Iterable[ServiceModel]:
 
 
 @lru_cache(1024)
-def reader(function: Function, definition: bytes | None) -> Reader:
-    """What turns the indications of this action definition into rows."""
+def reader(function: Function, definition: bytes | None, period_ms: int | None = None) -> Reader:
+    """What turns the indications of this action definition into rows. `period_ms` is that of its trigger."""
     if function.model:
-        return function.model.reader(definition, function.offer or Offer(()))
+        return function.model.reader(definition, function.offer or Offer(()), period_ms)
     for model in _models(function):
         with suppress(E2smError):
             model.decode_definition(definition or b"", Session())
-            return model.reader(definition, Offer(()))
+            return model.reader(definition, Offer(()), period_ms)
     return _read_json
 
 

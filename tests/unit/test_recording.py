@@ -1,8 +1,10 @@
 """What `submgr watch --record` writes, and what `--from` and the lab make of a file that is cut off or wrong."""
 
 import gzip
+import re
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -64,6 +66,9 @@ def test_a_recording_has_its_gaps_and_opens_wherever_it_was_cut_off(tmp_path):
         (lambda whole: whole.replace(b'"version":1', b'"version":2'), "format version 2"),
         (lambda whole: whole.replace(b'"pdu":"', b'"pdu":"x', 1), "line 4: pdu"),
         (lambda whole: whole.replace(b'"requests":[1]', b'"requests":[9]'), "line 4: it names a request"),
+        (lambda whole: whole + whole, "line 9: a second recording begins"),
+        (lambda whole: re.sub(rb'"time":"[^"]*', b'"time":"9999-12-31T23:59:59Z', whole), "line 4: time"),
+        (lambda whole: re.sub(rb'"time":"[^"]*', b'"time":"0001-01-01T00:00:00+05:00', whole), "line 4: time"),
         (lambda whole: whole.replace(b'"style":', b'"stile":'), "not as an E2Node lists them"),
     ],
 )
@@ -71,6 +76,20 @@ def test_a_wrong_file_is_refused_with_the_cause(tmp_path, damage, said):
     (path := tmp_path / "wrong").write_bytes(damage(record(tmp_path / "run.jsonl")))
     with pytest.raises(WatchError, match=said):
         played(path)
+
+
+def test_a_request_that_never_reports_is_kept_but_a_recording_of_nothing_is_not(tmp_path):
+    for values in ([], [1]):
+        receiver = Receiver(Rows(), lambda node, id: KPM)
+        receiver.tap = recorder = Recorder(path := tmp_path / "run.jsonl", lambda node: listed("srsran"), pytest.fail)
+        receiver.show(("default", "silent"), replace(stored(instanceId=8), node="gnb_2"))
+        receiver.show(KEY, stored())
+        for value in values:
+            receiver.on_frame(indication(value))
+        recorder.close()
+        assert path.exists() == bool(values)
+    assert played(path) == [1]
+    assert [node for node, *_ in Replay(path, tmp_path).tracks] == ["gnb_2", "gnb_1"]
 
 
 def test_an_earlier_recording_is_never_overwritten(tmp_path):

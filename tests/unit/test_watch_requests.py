@@ -40,14 +40,14 @@ def asked(function, **wish):
     return [kpm.KpmDefinition.model_validate(one["actions"][0]["definition"]["kpm"]) for one in items], " ".join(notes)
 
 
-def read(names, *records, function=STANDARD, labels=({"label": {"noLabel": "true"}},)):
+def read(names, *records, function=STANDARD, labels=({"label": {"noLabel": "true"}},), request=(None,)):
     measured = {
         "records": [{"values": [("integer", value) for value in record]} for record in records],
         "measurements": [{"type": ("name", name.encode()), "labels": list(labels)} for name in names],
         "period": 1000,
     }
     message = schema.CODEC.encode("Message", {"format": ("plain", measured)})
-    rows = e2sm.reader(function, None)(encode_header(START), message)
+    rows = e2sm.reader(function, *request)(encode_header(START), message)
     return " ".join(f"{row}@{(row.time - START).seconds}" for row in rows)
 
 
@@ -83,6 +83,12 @@ def test_o_du_high_sends_a_record_for_each_measurement():
 )
 def test_a_value_has_a_name_only_if_the_layouts_can_be_told_apart(names, records, shown):
     assert read(names, *records) == shown
+
+
+def test_a_report_of_one_period_with_a_record_for_each_measurement_keeps_its_names():
+    (definition,), _ = asked(offering({1: [DELAY, RATE]}))
+    assert read([DELAY, RATE], [5], [98], request=(definition.encode(), 1000)) == f"{DELAY}=5@0 {RATE}=98@0"
+    assert read([DELAY, RATE], [97], [98], request=(definition.encode(), 2000)) == "#1=97@0 #1=98@1"
 
 
 def test_without_labels_a_record_of_all_values_is_read_too():

@@ -15,7 +15,7 @@ from submgr_operator.watch.receiver import Receiver, State, Stream
 _NOTES_A_MINUTE = 10
 _EXPLAIN_EVERY_SECONDS = 30.0
 _CHECK_SECONDS = 0.25
-_TOO_LARGE = "E2 Termination 6.0.6 to 6.0.8 drops a report over 8 KiB"
+_TOO_LARGE = "E2 Termination 6.0.6 to 6.0.8 drops one over 8 KiB"
 _NEARLY_TOO_LARGE = LARGEST_INDICATION // 2
 _TLS_ERROR = "Fatal error on SSL protocol"
 """uvloop logs this, with a traceback, when a request is cancelled just as its connection opens."""
@@ -92,7 +92,7 @@ def _sentence(quiet: list[Stream], now: float) -> str:
         text = f"nothing has come from {what} for {now - stream.waiting_since:.0f} s{periods}"
         if stream.period and (stream.latest_bytes > _NEARLY_TOO_LARGE or not stream.indications):
             last = f" (the last had {stream.latest_bytes:,} bytes)" if stream.indications else ""
-            text += f"; {_TOO_LARGE}{last}, so fewer measurements or labels may help"
+            text += f"; either the node has nothing to report, or the report is too large: {_TOO_LARGE}{last}"
     elif "/".join(stream.resource) != stream.subscription:
         text = f"nothing comes from {what}: the watcher's own share in it, {stream.resource[1]}, is not established"
     else:

@@ -76,8 +76,9 @@ class Output(Protocol):
 
 
 class Tap(Protocol):
-    """Hears of each indication that is taken, and of each stream that stops being established."""
+    """Hears of each indication that is taken, and of each stream that is established or stops being so."""
 
+    def established(self, stream: Stream) -> None: ...
     def indication(self, streams: list[Stream], arrived: datetime, pdu: bytes) -> None: ...
     def gap(self, stream: Stream) -> None: ...
 
@@ -141,6 +142,8 @@ class Receiver:
             if (stream.state, stream.resource) != (state, stored.key):
                 stream.state, stream.resource, stream.waiting_since = state, stored.key, time.monotonic()
             self.add(name, stream)
+            if self.tap and state is State.ACTIVE:
+                self.tap.established(stream)
         self._replay(stored.node)
 
     def close(self) -> None:
@@ -219,7 +222,9 @@ class Receiver:
         if function != stream.function:
             period_ms = e2sm.period_ms(function, stream.content.trigger)
             stream.function, stream.period = function, period_ms / 1000 if period_ms else None
-            stream.readers = {one.id: e2sm.reader(function, one.definition) for one in stream.content.actions}
+            stream.readers = {
+                one.id: e2sm.reader(function, one.definition, period_ms) for one in stream.content.actions
+            }
             for caveat in filter(None, (e2sm.caveat(function, one.definition) for one in stream.content.actions)):
                 log.warning(f"{stream.node} ({stream.subscription}): {caveat}")
 

@@ -28,11 +28,16 @@ class Recorder:
         self._next_id = itertools.count(1)
         self._nodes: dict[str, list[Json]] = {}
         self._lines = [recording.HEADER]
+        self._indications = 0
+
+    def established(self, stream: Stream) -> None:
+        """A request is kept even if it never reports, since a replayed node accepts only what was recorded."""
+        self._describe(stream.node)
+        self._id(stream)
 
     def indication(self, streams: list[Stream], arrived: datetime, pdu: bytes) -> None:
-        if (functions := self._functions(node := streams[0].node)) != self._nodes.get(node):
-            self._nodes[node] = functions
-            self._lines.append(recording.Node(node=node, functions=functions).line())
+        self._indications += 1
+        self._describe(streams[0].node)
         requests = list(map(self._id, streams))
         self._lines.append(recording.Indication(time=arrived, requests=requests, pdu=pdu).line())
 
@@ -55,8 +60,13 @@ class Recorder:
             self._file.close()
         except OSError:
             return  # `flush` has reported it.
-        if not self._nodes:
+        if not self._indications:
             self._path.unlink(missing_ok=True)
+
+    def _describe(self, node: str) -> None:
+        if (functions := self._functions(node)) != self._nodes.get(node):
+            self._nodes[node] = functions
+            self._lines.append(recording.Node(node=node, functions=functions).line())
 
     def _id(self, stream: Stream) -> int:
         if stream not in self._ids:

@@ -29,7 +29,7 @@ class _Records(Enum):
 class KpmReader:
     """Reads the indications of one action definition. A stream repeats its names, which are decoded only once."""
 
-    def __init__(self, definition: bytes | None, offer: Offer) -> None:
+    def __init__(self, definition: bytes | None, offer: Offer, reporting_period_ms: int | None = None) -> None:
         self._session = Session()
         self._offer = offer
         self._wanted: Asn = {}
@@ -50,6 +50,8 @@ class KpmReader:
             self._names |= offer.names("", decoded["style"])
             if not habits.like_srsran(offer):
                 self._scope = tested_slice(decoded)
+        self._one_period = bool(reporting_period_ms and reporting_period_ms <= self._wanted.get("period", 0))
+        """A report was asked to cover a single granularity period."""
         if cell := self._wanted.get("cell"):
             self._scope += (("cell", cell_name(cell[1])),)
 
@@ -111,7 +113,7 @@ class KpmReader:
         if any(len(record["values"]) != 1 for record in records):
             return _Records.FOR_EACH_PERIOD
         certain = sum(not habits.may_be_left_out(name, self._offer) for name, _, _ in columns)
-        return _Records.FOR_EACH_MEASUREMENT if certain > 1 else _Records.EITHER
+        return _Records.FOR_EACH_MEASUREMENT if certain > 1 or self._one_period else _Records.EITHER
 
     def _fitted(self, columns: list[_Column], count: int) -> list[_Column]:
         """The columns of a record with too few or too many values. A value keeps its name only if that is the same

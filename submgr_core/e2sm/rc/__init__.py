@@ -19,6 +19,6 @@ MODEL = ServiceModel(
     describe_definition=actions.describe_definition,
     not_offered=offer.not_offered,
     aborts=offer.aborts,
-    reader=RcReader,
+    reader=lambda definition, offer, _: RcReader(definition, offer),
     propose=offer.propose,
 )
