@@ -9,10 +9,13 @@ import sys
 import pytest
 import yaml
 
+from submgr_core.rmr import RmrConfig
 from submgr_lab.cluster import ControlPlane
 from submgr_lab.process import free_port
-from submgr_lab.ric import until
+from submgr_lab.ric import Ric, until
 from submgr_operator.preflight.cluster import AT_HOME, EVERYWHERE
+from submgr_operator.preflight.outcome import Failed
+from submgr_operator.preflight.ric import check_rtmgr
 from tests.e2e.pods import ROOT
 
 CRDS = "/apis/apiextensions.k8s.io/v1/customresourcedefinitions"
@@ -75,6 +78,15 @@ async def test_one_run_names_every_fault(config, tmp_path):
     assert "patch pods/status in default" in failed["rights"]
     assert f"127.0.0.1:{redis}" in failed["Redis"]
     assert f"127.0.0.1:{rtmgr}" in failed["rtmgr"]
+
+
+async def test_a_stub_passes_only_beside_a_static_table_that_can_be_read(tmp_path):
+    async with Ric(nodes=0, stub=True) as ric:
+        url, rmr = f"http://127.0.0.1:{ric.ports.rtmgr}/ric/v1", RmrConfig("submgr", seed_file=tmp_path / "routes.rtg")
+        with pytest.raises(Failed, match=r"No such file.*RMR_SEED_RT"):
+            await check_rtmgr(url, rmr)
+        rmr.seed_file.write_text("newrt|start\nnewrt|end\n")
+        assert "as a stub" in await check_rtmgr(url, rmr)
 
 
 async def test_it_fails_if_rtmgr_knows_us_by_another_name_or_the_address_is_not_rtmgrs(world, node, config):

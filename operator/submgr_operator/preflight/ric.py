@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+from pathlib import Path
 
 from submgr_core import hosts
 from submgr_core.http_client import HttpClient
@@ -34,6 +35,11 @@ async def check_nodes(source: NodeSource) -> str:
 
 
 async def check_rtmgr(url: str, rmr: RmrConfig) -> str:
+    if rmr.seed_file:
+        try:
+            await asyncio.to_thread(Path(rmr.seed_file).read_bytes)
+        except OSError as error:
+            raise Failed(f"cannot read the route table {rmr.seed_file}: {error.strerror}. Check RMR_SEED_RT") from None
     async with HttpClient() as http:
         try:
             table = await HttpRtmgr(http, url, gate=lambda: True, timeout=lambda: 10.0).request_routes()
