@@ -12,6 +12,7 @@ from submgr_core.rmr import Frame
 from submgr_lab.ric.kpm import function
 from submgr_operator.cli import app
 from submgr_operator.subscriptions.store import Stored
+from submgr_operator.watch import notes
 from submgr_operator.watch.address import Address
 from submgr_operator.watch.receiver import Receiver
 
@@ -160,3 +161,10 @@ def test_its_own_address_is_the_one_towards_the_api_server():
 def test_a_bad_command_line_is_refused_with_its_cause(arguments, complaint):
     result = CliRunner().invoke(app, ["watch", *arguments.split()], env={"COLUMNS": "200"})
     assert (result.exit_code, complaint in result.output) == (2, True), result.output
+
+
+def test_a_silence_names_both_an_idle_node_and_a_report_that_is_too_large(receiver):
+    receiver.show(KEY, stored())
+    (stream,) = receiver.streams()
+    said = notes._sentence([stream], stream.waiting_since + 3)
+    assert "nothing to report" in said and "8 KiB" in said
