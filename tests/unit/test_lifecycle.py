@@ -1,10 +1,26 @@
 """The pure function that chooses a resource's next step."""
 
+import asyncio
 import itertools
+import re
+from pathlib import Path
+from unittest import mock
 
 import pytest
 
-from submgr_operator.subscriptions.lifecycle import Facts, Phase, Presence, Removal, Step, next_step
+from submgr_operator.subscriptions.lifecycle import (
+    TRANSITIONS,
+    Event,
+    Facts,
+    Phase,
+    Presence,
+    Removal,
+    Step,
+    after,
+    next_step,
+)
+from tests.simulation.ran import Make
+from tests.unit.test_node_habits import story
 
 DELETED, ABSENT = {"presence": Presence.DELETING}, {"presence": Presence.ABSENT}
 
@@ -13,9 +29,9 @@ def steps(phase, **facts):
     """The steps of one pass in which no fact changes, up to the first change of phase."""
     taken = []
     while step := next_step(phase, Facts(**facts), taken):
+        if isinstance(step, Event):
+            return [*taken, after(phase, step)]
         taken.append(step)
-        if isinstance(step, Phase):
-            break
     return taken
 
 
@@ -84,3 +100,28 @@ def test_phases_only_move_on_and_nothing_is_written_to_a_resource_that_is_absent
 
 def test_a_spec_that_is_edited_while_its_claim_is_stored_waits_for_the_next_pass():
     assert next_step(Phase.SERVING, Facts(spec_unread=True), taken={Step.CLAIM}) is None
+
+
+def test_a_spec_that_is_edited_while_it_is_read_is_not_claimed_before_it_is_read_again():
+    assert steps(Phase.SERVING, spec_unread=True, claim_outdated=True) == [Step.READ_SPEC]
+
+
+def test_the_diagram_in_the_manual_is_the_table():
+    page = (Path(__file__).parents[2] / "docs/architecture.md").read_text()
+    drawn = re.search(r"```mermaid\nflowchart TD\n(.*?)```", page, re.DOTALL)[1]
+    assert [line.strip() for line in drawn.splitlines()] == [
+        f"{' & '.join(phase.name for phase in sources)} -->|{event.value}| {target.name}"
+        for event, (sources, target) in TRANSITIONS.items()
+    ]
+    assert list(TRANSITIONS) == list(Event)
+
+
+@story(Make.STANDARD)
+async def test_the_operator_follows_an_edit_of_the_table(told):
+    await told.ready("a")
+    with mock.patch.dict(TRANSITIONS, {Event.DELETED: ((), Phase.DELETING)}):
+        told.delete("a")
+        await asyncio.sleep(30)
+        assert told.node.running
+    told.world.process.controller.on_change(("xapps", "a"))
+    await told.until(lambda: not (told.node.running or told.world.records.resources))

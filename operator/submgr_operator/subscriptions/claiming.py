@@ -11,7 +11,7 @@ from submgr_operator.subscriptions.allocation import Goal, Plan
 from submgr_operator.subscriptions.annotations import CLAIM, CLAIMS, FINALIZER, REQUEST
 from submgr_operator.subscriptions.desired import Desired, InvalidSpec
 from submgr_operator.subscriptions.interface import Origin, OverQuota
-from submgr_operator.subscriptions.lifecycle import Phase, Presence
+from submgr_operator.subscriptions.lifecycle import Event, Phase, Presence
 from submgr_operator.subscriptions.outbox import Outbox
 from submgr_operator.subscriptions.quotas import Usage
 from submgr_operator.subscriptions.resource import Resource
@@ -69,7 +69,7 @@ def read_claim(resource: Resource, stored: Stored) -> list[recovery.Found]:
 def resume(resource: Resource, stored: Stored) -> None:
     """Carry on with the ids that were taken up."""
     allocation, origin = resource.allocation, resource.origin
-    resource.phase = max(resource.phase, Phase.SERVING)
+    resource.on(Event.ADOPTED)
     _follow_claim(resource, stored.generation)
     if status.NODE_BEHIND in stored.status_json and status.warns(stored.status, status.NODE_BEHIND):
         allocation.engine.procedures.assume_behind(allocation.node)
@@ -80,7 +80,7 @@ def resume(resource: Resource, stored: Stored) -> None:
     if not allocation.slots:
         resource.writer.asked_at = now()
     if resource.context.origins.refused(resource.key) or (origin and origin.withdrawn):
-        resource.enter(Phase.WITHDRAWN)
+        resource.on(Event.UNSUBSCRIBED)
     if not resource.deleting:
         resource.on_link()
     resource.follow_resends()

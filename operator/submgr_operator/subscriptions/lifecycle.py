@@ -1,7 +1,8 @@
-"""The life cycle of one E2Subscription as a pure function: its phase and the facts go in, the next step comes out.
+"""The life cycle of one E2Subscription: a table of its phases, and a pure function that chooses the next step.
 
-A resource is in one phase, and only ever moves on to a later one. `reconcile.py` gathers the facts and takes the
-steps. docs/architecture.md has the diagram.
+A phase changes only through `Resource.on(event)`, which looks the event up in `TRANSITIONS`. Some events follow from
+the facts that `reconcile.py` gathers; the others are reported where they happen. A test keeps the diagram in
+docs/architecture.md equal to the table.
 """
 
 from collections.abc import Container, Iterator
@@ -10,8 +11,10 @@ from typing import NamedTuple
 
 
 class Phase(IntEnum):
+    """The phases after SERVING lead to the resource's end, in this order."""
+
     NEW = auto()
-    """It was found in the cluster, and its claim has not been read yet."""
+    """Its claim has not been read or made yet."""
     SERVING = auto()
     """It holds the ids that its spec needs, and reports on them."""
     NODE_LOST = auto()
@@ -27,20 +30,50 @@ class Phase(IntEnum):
     GONE = auto()
 
 
+class Event(Enum):
+    ADOPTED = "its claim is taken up, or we create it"
+    CONNECTION_ENDED = "the connection ends, and onNodeLoss is Delete"
+    UNSUBSCRIBED = "the xApp unsubscribes, or was refused"
+    FAILED = "its RMR request has failed"
+    TOLD = "the outcomes that were due have gone out"
+    DELETED = "it is deleted"
+    DELETED_WITH_REPLY = "it is deleted, and was asked for over RMR"
+    REPLIED = "the xApp has had its reply"
+    FINALIZED = "its ids are removed or have tombstones, and our finalizer is off"
+    ABSENT = "it goes without our finalizer"
+    REMOVED = "its ids are removed or have tombstones"
+
+
+_LIVE = (Phase.SERVING,)
+TRANSITIONS: dict[Event, tuple[tuple[Phase, ...], Phase]] = {
+    Event.ADOPTED: ((Phase.NEW,), Phase.SERVING),
+    Event.CONNECTION_ENDED: (_LIVE, Phase.NODE_LOST),
+    Event.UNSUBSCRIBED: ((Phase.NEW, *_LIVE, Phase.NODE_LOST), Phase.WITHDRAWN),
+    Event.FAILED: ((Phase.SERVING,), Phase.WITHDRAWN),
+    Event.TOLD: ((Phase.NODE_LOST,), Phase.WITHDRAWN),
+    Event.DELETED: ((*_LIVE, Phase.NODE_LOST, Phase.WITHDRAWN), Phase.DELETING),
+    Event.DELETED_WITH_REPLY: ((*_LIVE, Phase.NODE_LOST, Phase.WITHDRAWN), Phase.CONFIRMING),
+    Event.REPLIED: ((Phase.CONFIRMING,), Phase.DELETING),
+    Event.FINALIZED: ((Phase.DELETING,), Phase.GONE),
+    Event.ABSENT: (tuple(phase for phase in Phase if phase < Phase.VANISHED), Phase.VANISHED),
+    Event.REMOVED: ((Phase.VANISHED,), Phase.GONE),
+}
+"""For each event, the phases in which it counts and the phase that it leads to."""
+
+
 class Step(Enum):
     REFRESH = auto()
     """Read the resource from the API server."""
     READ_SPEC = auto()
     RECOVER = auto()
-    """Take up the ids in the stored claim. This leads to SERVING or WITHDRAWN."""
+    """Take up the ids in the stored claim."""
     CLAIM = auto()
     """Store the finalizer and the annotations, and only then hand the ids to the engine."""
     CONFIRM = auto()
-    """Tell the xApp that its request is withdrawn. This leads to DELETING."""
+    """Tell the xApp that its request is withdrawn."""
     WRITE_TOMBSTONES = auto()
     DELETE = auto()
     REMOVE_FINALIZER = auto()
-    """This leads to GONE."""
     REPORT = auto()
     """Store the status, and release the notifications that waited for that. It is the last step of a pass."""
 
@@ -80,25 +113,33 @@ class Facts(NamedTuple):
     """The node has dealt with the deletes, or there is no point in waiting for it."""
 
 
-def next_step(phase: Phase, facts: Facts, taken: Container[Step] = ()) -> Phase | Step | None:
-    """The phase to enter, or else the step to take. No step is taken twice in one pass, so every pass ends."""
+def after(phase: Phase, event: Event) -> Phase | None:
+    """None if the event means nothing in this phase."""
+    sources, target = TRANSITIONS[event]
+    return target if phase in sources else None
+
+
+def next_step(phase: Phase, facts: Facts, taken: Container[Step] = ()) -> Event | Step | None:
+    """The event that changes the phase, or else the step to take. No step is taken twice in one pass, so it ends."""
+    if event := next((event for event in _events(facts) if after(phase, event)), None):
+        return event
     # A spec that was read after the claim would be reported on before it has been acted on.
     due = (step for step in _due(phase, facts) if not (step is Step.READ_SPEC and Step.CLAIM in taken))
-    return _next_phase(phase, facts) or next((step for step in due if step not in taken), None)
+    return next((step for step in due if step not in taken), None)
 
 
-def _next_phase(phase: Phase, facts: Facts) -> Phase | None:
-    if phase < Phase.VANISHED and facts.presence is Presence.ABSENT:
-        return Phase.VANISHED
-    if Phase.SERVING <= phase <= Phase.WITHDRAWN and facts.presence is Presence.DELETING:
-        return Phase.CONFIRMING if facts.transactional else Phase.DELETING
-    if phase is Phase.SERVING and facts.transactional and facts.all_failed and not facts.outcome_due:
-        return Phase.WITHDRAWN
-    if phase is Phase.NODE_LOST and not facts.outcome_due:
-        return Phase.WITHDRAWN
-    if phase is Phase.VANISHED and facts.removal is Removal.DONE:
-        return Phase.GONE
-    return None
+def _events(facts: Facts) -> Iterator[Event]:
+    """The events that the facts show, with the weightiest first."""
+    if facts.presence is Presence.ABSENT:
+        yield Event.ABSENT
+    if facts.presence is Presence.DELETING:
+        yield Event.DELETED_WITH_REPLY if facts.transactional else Event.DELETED
+    if facts.transactional and facts.all_failed and not facts.outcome_due:
+        yield Event.FAILED
+    if not facts.outcome_due:
+        yield Event.TOLD
+    if facts.removal is Removal.DONE:
+        yield Event.REMOVED
 
 
 def _due(phase: Phase, facts: Facts) -> Iterator[Step]:
@@ -111,7 +152,8 @@ def _due(phase: Phase, facts: Facts) -> Iterator[Step]:
         yield Step.READ_SPEC
     if phase is Phase.NEW:
         yield Step.RECOVER
-    elif phase <= Phase.WITHDRAWN and facts.claim_outdated:
+    # A claim for a spec that was edited while it was being read would pass for the claim of the new one.
+    elif facts.claim_outdated and (phase is Phase.WITHDRAWN or (phase < Phase.WITHDRAWN and not facts.spec_unread)):
         yield Step.CLAIM
     if facts.removal is Removal.STUCK:
         yield Step.WRITE_TOMBSTONES

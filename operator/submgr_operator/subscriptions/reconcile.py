@@ -5,7 +5,7 @@ from submgr_core.subscriptions.model import Member, Reason
 from submgr_core.work import TryAgain, now
 from submgr_operator.kube.store import Conflict
 from submgr_operator.subscriptions import claiming, reporting, status
-from submgr_operator.subscriptions.lifecycle import Facts, Phase, Presence, Removal, Step, next_step
+from submgr_operator.subscriptions.lifecycle import Event, Facts, Phase, Presence, Removal, Step, next_step
 from submgr_operator.subscriptions.resource import Resource
 from submgr_operator.subscriptions.store import is_lasting
 
@@ -41,8 +41,8 @@ async def _take_steps(resource: Resource) -> float | None:
         stored, step = resource.stored, next_step(resource.phase, _facts(resource, views), taken)
         if step is None:
             break
-        if isinstance(step, Phase):
-            resource.enter(step)
+        if isinstance(step, Event):
+            resource.on(step)
             continue
         taken.add(step)
         if step is Step.WRITE_TOMBSTONES:
@@ -62,12 +62,12 @@ async def _take_steps(resource: Resource) -> float | None:
                 await claiming.update(resource, stored)
             case Step.CONFIRM:
                 await context.notifier.withdrawn(resource.snapshot())
-                resource.enter(Phase.DELETING)
+                resource.on(Event.REPLIED)
             case Step.DELETE:
                 await context.store.delete(stored)
             case Step.REMOVE_FINALIZER:
                 await context.store.remove_finalizer(stored)
-                resource.enter(Phase.GONE)
+                resource.on(Event.FINALIZED)
             case Step.REPORT:
                 report_in = await reporting.report(resource, stored, views)
     waits = (report_in, resource.removal_deadline and resource.removal_deadline - now())

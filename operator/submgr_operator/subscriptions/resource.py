@@ -16,7 +16,7 @@ from submgr_operator.subscriptions.annotations import FINALIZER
 from submgr_operator.subscriptions.context import Context
 from submgr_operator.subscriptions.desired import Desired
 from submgr_operator.subscriptions.interface import Origin, Snapshot
-from submgr_operator.subscriptions.lifecycle import Phase, Presence
+from submgr_operator.subscriptions.lifecycle import Event, Phase, Presence, after
 from submgr_operator.subscriptions.outbox import Outbox
 from submgr_operator.subscriptions.quotas import Usage
 from submgr_operator.subscriptions.resending import Resends
@@ -46,7 +46,7 @@ class Resource:
         self.key = key
         self.uid = uid
         """This is empty until a submitted resource has been stored."""
-        self.phase = Phase.NEW
+        self._phase = Phase.NEW
         self.origin = origin
         self.desired: Desired | None = None
         """The last valid spec."""
@@ -75,6 +75,10 @@ class Resource:
 
     def __str__(self) -> str:
         return "/".join(self.key)
+
+    @property
+    def phase(self) -> Phase:
+        return self._phase
 
     @property
     def stored(self) -> Stored | None:
@@ -154,21 +158,23 @@ class Resource:
     def on_link(self) -> None:
         link = self.link
         ended = self.last_link is not None and link.ends(self.last_link)
-        if ended and self.phase is Phase.SERVING and self.desired and not self.desired.outlives_connection:
-            self.enter(Phase.NODE_LOST)
+        if ended and self.desired and not self.desired.outlives_connection:
+            self.on(Event.CONNECTION_ENDED)
         if link.up and (link.connected_at or ended or not self.last_link):
             self.last_link = link
         elif link.down:
             self.last_link = None
         self.changed()
 
-    def enter(self, phase: Phase) -> None:
-        if phase <= self.phase:
+    def on(self, event: Event) -> None:
+        """Enter the phase that the life cycle's table gives for the event, if it gives one."""
+        if not (phase := after(self.phase, event)):
             return
         # Only a request that ends with the loss of its node leaves the xApp anything to hear about.
-        if (self.phase <= Phase.SERVING and not (phase is Phase.NODE_LOST and self.origin)) or phase is Phase.VANISHED:
+        ends = self.phase <= Phase.SERVING < phase
+        if (ends and not (phase is Phase.NODE_LOST and self.origin)) or phase is Phase.VANISHED:
             self.outbox.cancel()
-        self.phase = phase
+        self._phase = phase
         if phase is Phase.NODE_LOST:
             self.context.origins.node_lost(self.snapshot())
             self.allocation.fail_all(NODE_LOST)

@@ -13,7 +13,7 @@ from submgr_operator.subscriptions import claiming
 from submgr_operator.subscriptions.annotations import FINALIZER
 from submgr_operator.subscriptions.desired import Desired
 from submgr_operator.subscriptions.interface import Amend, Origin, OverQuota, Snapshot
-from submgr_operator.subscriptions.lifecycle import Phase
+from submgr_operator.subscriptions.lifecycle import Event, Phase
 from submgr_operator.subscriptions.resource import Resource
 from submgr_operator.subscriptions.store import URGENT_SECONDS, Stored, size_of
 
@@ -25,7 +25,8 @@ async def create(resource: Resource, obj: Json, desired: Desired, gap: float) ->
     async with resource.lock:
         try:
             started = resource.writer.asked_at = now()
-            resource.phase, resource.desired, resource.generation = Phase.SERVING, desired, 1
+            resource.desired, resource.generation = desired, 1
+            resource.on(Event.ADOPTED)
             _charge(resource, obj["spec"], desired, len(desired.items) if resource.origin else 0)
             work_as(Job(Ticket(tenant=resource.tenant)))
             resource.on_link()
@@ -39,7 +40,7 @@ async def create(resource: Resource, obj: Json, desired: Desired, gap: float) ->
             if not stored.has_spec(_CRD_DEFAULTS | obj["spec"]):  # An admission policy changed it, so it must be read.
                 resource.generation, plan = 0, replace(plan, goal=replace(plan.goal, generation=0))
         except BaseException:
-            resource.enter(Phase.VANISHED)
+            resource.on(Event.ABSENT)
             raise
         resource.context.observe("claim", now() - started)
         claiming.commit(resource, plan)
@@ -77,7 +78,7 @@ async def withdraw(resource: Resource, urgent: bool) -> None:
         work_as(Job(Ticket(Urgency.WANTED if urgent else Urgency.BACKGROUND, resource.tenant)))
         await resource.context.store.delete(stored, urgent)
         resource.outbox.cancel()
-        resource.enter(Phase.WITHDRAWN)
+        resource.on(Event.UNSUBSCRIBED)
 
 
 async def withdraw_and_confirm(resource: Resource, amend: Callable[[Snapshot], Origin]) -> bool:
@@ -85,7 +86,7 @@ async def withdraw_and_confirm(resource: Resource, amend: Callable[[Snapshot], O
         if resource.phase > Phase.CONFIRMING:
             return False
         resource.origin = amend(resource.snapshot())
-        resource.enter(Phase.WITHDRAWN)
+        resource.on(Event.UNSUBSCRIBED)
         return True
 
 
