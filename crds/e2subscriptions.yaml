@@ -1080,6 +1080,10 @@ spec:
                     cause:
                       type: string
                       description: The node's E2AP cause for a refusal, as group/name.
+                    routeCall:
+                      type: string
+                      description: 'What the Routing Manager failed to do: create the route of one xApp, or update a shared
+                        one.'
                     final:
                       type: boolean
                       description: The failure is not retried until the spec or the node's connection changes, or the xApp

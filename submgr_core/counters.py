@@ -1,4 +1,6 @@
-"""The Go Subscription Manager's counters, under the names that dashboards know."""
+"""The subscription service's counters. A name that is listed here is served as the metric SUBMGR_NAME.
+
+These are the Go Subscription Manager's, under the names that dashboards know. Faults are counted by `problems`."""
 
 _NAMES = """
 RestSubReqFromXapp RestSubRespToXapp RestSubFailToXapp RestReqRejDueE2Down RestSubNotifToXapp RestSubFailNotifToXapp

@@ -199,7 +199,7 @@ class Service:
             controller = Controller(
                 self._store, engine, notifier, self._settings, self._requests, self._metrics.observe
             )
-            submissions = Submissions(controller, self._requests, engine, self._settings)
+            submissions = Submissions(controller, self._requests, self._links, self._settings)
             legacy = LegacyApi(submissions, notifier, codec)
             try:
                 await term.enter_async_context(rmr)

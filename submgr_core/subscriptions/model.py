@@ -139,6 +139,8 @@ class Failure:
     cause: Cause | None = None
     refusals: int = field(default=0, compare=False)
     """How many attempts in a row the node has refused, this one included; 0 if this is no refusal."""
+    route_call: str = ""
+    """If rtmgr failed: "create" for the route of one xApp, or "update" for a shared one."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -49,7 +49,7 @@ class Held:
     entries: Endpoints = NOBODY
     certainty: Certainty = Certainty.EXACT
     hidden: Endpoints = NOBODY
-    """It may also have entries for these: its table has stopped showing them, or it has had them from our list."""
+    """It may also have entries for these: its table has stopped showing them."""
     lines: frozenset[str] = frozenset()
     doubtful_lines: frozenset[str] = frozenset()
     """A call to add or remove one of these had no clear answer."""

@@ -119,13 +119,10 @@ class Routing:
         sub.routes.retry_at = sub.routes.ask_again_at = 0.0
 
     def entries(self, sub: Subscription) -> Endpoints:
-        """The entries that a restarted rtmgr should make. It would make one even for an xApp that it does not know."""
-        staying = frozenset(one.endpoint for one in sub.routes.needs if not (one.lingering or one.by_line_alone))
-        held = sub.routes.held
-        listed = staying - held.refused - self._away
-        if not listed <= held.entries:
-            sub.routes.held = replace(held, hidden=held.hidden | (listed - held.entries))
-        return listed
+        """The entries that a restarted rtmgr should make. It would make one even for an xApp that it does not know,
+        so these are only those that it has accepted. Any other is still due, and gets its call."""
+        staying = (one.endpoint for one in sub.routes.needs if not (one.lingering or one.by_line_alone))
+        return sub.routes.held.entries.intersection(staying) - self._away
 
     def failure(self, member: Member) -> Failure | None:
         """Why the member has no route, if more is known than that it is waiting."""
@@ -232,10 +229,7 @@ class Routing:
         routes.held, routes.changed_at = route_diff.in_doubt(before, call), math.inf
         self._review(sub, ())
         try:
-            try:
-                await self._send(sub.id, before, call)
-            finally:  # A restarted rtmgr may have taken entries from our list meanwhile.
-                before = replace(before, hidden=routes.held.hidden)
+            await self._send(sub.id, before, call)
         except Unreachable:
             routes.held = before
             raise
@@ -317,7 +311,7 @@ def _listed(targets: list[str]) -> Held:
 
 
 def _failure(reason: Reason, wanted: Wanted, text: str) -> Failure:
-    return Failure(reason, f"{'update' if len(wanted.entries) > 1 else 'create'} route: {text}")
+    return Failure(reason, text, route_call="update" if len(wanted.entries) > 1 else "create")
 
 
 def _count_merges(before: Endpoints, after: Endpoints, wanted: Endpoints) -> None:

@@ -43,7 +43,7 @@ class Process:
             store.known_tombstones = earlier.controller.context.store.known_tombstones
         self.engine = Engine(E2Port(world, self), RtmgrPort(world, self), self.links, lambda: world.settings.tuning)
         self.controller = Controller(store, self.engine, self, lambda: world.settings, requests)
-        self.submissions = Submissions(self.controller, requests, self.engine, lambda: world.settings)
+        self.submissions = Submissions(self.controller, requests, self.links, lambda: world.settings)
         self.legacy = LegacyApi(self.submissions, self, CODEC)
         self._tasks, self._watched_until = [], 0.0
         self._informer.listeners.append(self.controller.on_change)

@@ -156,7 +156,9 @@ class Users:
     def restart_rtmgr(self):
         self.world.note("rtmgr restarts")
         process = self._serving()
-        self.world.routes.restart(e2_subscriptions(process.engine) if process and self.random.random() < 0.5 else ())
+        self.world.routes.restart(
+            e2_subscriptions(process.controller) if process and self.random.random() < 0.5 else ()
+        )
         if process:
             process.engine.sweep.rtmgr_restarted()
 

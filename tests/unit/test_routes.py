@@ -100,14 +100,16 @@ async def test_an_unknown_xapp_keeps_no_departed_one_in_the_route():
 
 
 @on_virtual_clock
-async def test_an_entry_that_rtmgr_takes_from_our_list_during_a_refused_call_is_removed():
+async def test_rtmgr_takes_no_entry_from_our_list_during_a_refused_call_and_listing_changes_nothing():
     ric = Ric()
     ric.routes.toggle_registration(A)
     joining = asyncio.create_task(ric.join(A))
     await asyncio.sleep(0.005)
-    listed = ric.engine.routing.entries(ric.engine.subscriptions[1])
+    held = (sub := ric.engine.subscriptions[1]).routes.held
+    listed = ric.engine.routing.entries(sub)
+    assert sub.routes.held is held
     ric.routes.restart([{"SubscriptionId": 1, "ClientEndpoint": listed}])
-    assert (ric.calls, ric.routes.entries) == ([], {1: {A}})
+    assert (ric.calls, ric.routes.entries) == ([], {})
     await ric.leave(await joining)
     assert ric.routes.entries == {}
 

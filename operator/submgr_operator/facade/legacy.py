@@ -84,7 +84,7 @@ class LegacyApi:
 
     async def _unsubscribe(self, frame: Frame, message: DeleteRequest) -> None:
         """The node need not be up, since with keepOnNodeLoss its subscriptions outlast the connection."""
-        sub = self._submissions.engine.subscriptions.get(message.instance_id)
+        sub = next(self._submissions.subscriptions.instances(message.instance_id), None)
         if sub is None or sub.node != frame.meid:
             raise ValueError(f"the node has no subscription with instance id {message.instance_id}")
         asker, resource = Asker(message.requestor_id, frame.xid.hex()), self._owned(frame, sub.id)

@@ -142,11 +142,8 @@ def _instance(notice: Notice, xapp: str) -> Json:
         case Reason.E2_UNREACHABLE:
             timeout = "E2-Timeout"
         case Reason.ROUTE_REFUSED | Reason.ROUTE_TIMEOUT | Reason.RTMGR_UNREACHABLE:
-            verb, _, text = outcome.message.partition(" route: ")
-            cause, source = (
-                f"{verb.upper()} routeinfo({notice.instance_id}/[{xapp}]) failed with error: {text}",
-                "RTMGR",
-            )
+            verb = (outcome.route_call or "create").upper()
+            cause, source = f"{verb} routeinfo({notice.instance_id}/[{xapp}]) failed with error: {cause}", "RTMGR"
             timeout = "RTMGR-Timeout" if outcome.reason is Reason.ROUTE_TIMEOUT else ""
     return {
         "E2EventInstanceId": 0,

@@ -79,7 +79,7 @@ class Operations:
                 yield asked, resource
 
     async def _symptom_data(self, _: web.Request) -> web.Response:
-        listed = e2_subscriptions(self._submissions.engine)
+        listed = e2_subscriptions(self._submissions.subscriptions)
         headers = {"Content-Disposition": "attachment; filename=platform/subscriptions.json"}
         return web.Response(
             body=orjson.dumps(listed, option=orjson.OPT_INDENT_2), content_type="application/json", headers=headers
@@ -89,7 +89,7 @@ class Operations:
         return json_response({asked.rest_id: _request_record(one) for asked, one in self._matching(request)})
 
     async def _nodes(self, _: web.Request) -> web.Response:
-        nodes = self._submissions.engine.links.nodes.values()
+        nodes = self._submissions.links.nodes.values()
         return json_response(sorted(node.name for node in nodes if node.connected) or None)
 
     async def _xapps(self, request: web.Request) -> web.Response:
@@ -106,7 +106,7 @@ class Operations:
 
     async def _delete_all(self, request: web.Request) -> web.Response:
         resources = [resource for _, resource in self._matching(request)]
-        links = self._submissions.engine.links
+        links = self._submissions.links
         if (node := request.match_info.get("node")) and not links.link(node, remember=False).up:
             raise Refusal(404, links.why_not_up(node))
         if not node and not resources:

@@ -10,8 +10,6 @@ import orjson
 from aiohttp import web
 
 from submgr_core.counters import counters
-from submgr_core.subscriptions import planner
-from submgr_core.subscriptions.engine import Engine
 from submgr_operator.facade import body, openapi
 from submgr_operator.facade.request import Request
 from submgr_operator.facade.submissions import Refusal, Submissions, exceeded_limit, fingerprint
@@ -20,7 +18,7 @@ from submgr_operator.kube.api import Json
 from submgr_operator.process.callbacks import HostRefused, check_literal
 from submgr_operator.process.listener import BodyRefused, read_body
 from submgr_operator.settings import Settings
-from submgr_operator.subscriptions.interface import Desired, InvalidSpec
+from submgr_operator.subscriptions.interface import Desired, InvalidSpec, Subscriptions
 
 Handler = Callable[[web.Request, str], Awaitable[web.Response]]
 
@@ -42,22 +40,23 @@ def leading(submissions: Submissions | None) -> Submissions:
     return submissions
 
 
-def e2_subscriptions(engine: Engine) -> list[Json]:
+def e2_subscriptions(subscriptions: Subscriptions) -> list[Json]:
     """rtmgr makes a route for each endpoint listed, and misreads an IPv6 one; the sweep repairs those."""
-    listed = []
-    for sub in engine.subscriptions.values():
-        if planner.kept(sub):
-            routed = sorted(endpoint for endpoint in engine.routing.entries(sub) if endpoint.count(":") == 1)
-            listed.append(
-                {"ClientEndpoint": routed, "Meid": sub.node, "SubscriptionId": sub.id, "SubscriptionInstances": None}
-            )
-    return listed
+    return [
+        {
+            "ClientEndpoint": sorted(endpoint for endpoint in one.entries if endpoint.count(":") == 1),
+            "Meid": one.node,
+            "SubscriptionId": one.id,
+            "SubscriptionInstances": None,
+        }
+        for one in subscriptions.instances()
+        if one.wanted
+    ]
 
 
 def _refuse_instance_id(submissions: Submissions, instance_id: int) -> None:
     """GET lists instance ids as SubscriptionId, so users try to delete by them. A 204 would say that it worked."""
-    sub = submissions.engine.subscriptions.get(instance_id)
-    if sub and planner.kept(sub):
+    if any(one.wanted for one in submissions.subscriptions.instances(instance_id)):
         holders = (one for one in submissions.subscriptions.requested(instance_id) if not one.deleting)
         rest_ids = [Request.of(one).rest_id for one in holders if instance_id in one.instance_ids]
         named = ", ".join([one for one in rest_ids if one][:100])
@@ -187,10 +186,10 @@ class RestApi:
         return web.Response(status=204)
 
     async def _list(self, request: web.Request, _: str) -> web.Response:
-        engine = leading(self.submissions).engine
+        subscriptions = leading(self.submissions).subscriptions
         if request.rel_url.raw_path.startswith("//"):  # how rtmgr asks when it starts
-            engine.sweep.rtmgr_restarted()
-        return json_response(e2_subscriptions(engine))
+            subscriptions.rtmgr_restarted()
+        return json_response(e2_subscriptions(subscriptions))
 
     async def _config(self, _: web.Request, __: str) -> web.Response:
         raise Refusal(501, "the Subscription Manager has no xApp configuration")

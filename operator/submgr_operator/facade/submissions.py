@@ -12,7 +12,7 @@ from functools import partial
 import orjson
 
 from submgr_core import hosts
-from submgr_core.subscriptions.engine import Engine
+from submgr_core.subscriptions.links import Links
 from submgr_core.subscriptions.model import is_policy
 from submgr_operator.facade.request import REMEMBERED, REST_ID_LABEL, Request, Requests
 from submgr_operator.kube.api import GROUP, ApiError, Json, key_of
@@ -75,13 +75,11 @@ def new_object(namespace: str, spec: Json, request: Request) -> Json:
 
 
 class Submissions:
-    """The facades only read from `engine`."""
-
     def __init__(
-        self, subscriptions: Subscriptions, requests: Requests, engine: Engine, settings: Callable[[], Settings]
+        self, subscriptions: Subscriptions, requests: Requests, links: Links, settings: Callable[[], Settings]
     ) -> None:
         self.subscriptions = subscriptions
-        self.engine = engine
+        self.links = links
         self.settings = settings
         self._requests = requests
 
@@ -95,9 +93,8 @@ class Submissions:
         return resource if resource and Request.of(resource).rest_id == rest_id else None
 
     def check_node(self, node: str) -> None:
-        links = self.engine.links
-        if not links.link(node, remember=False).up:
-            raise Refusal(503, f"{links.why_not_up(node)}; {links.suggestion(node)}")
+        if not self.links.link(node, remember=False).up:
+            raise Refusal(503, f"{self.links.why_not_up(node)}; {self.links.suggestion(node)}")
 
     async def submit(self, spec: Json, desired: Desired, request: Request, target: Snapshot | None = None) -> str:
         """Store the request in `target`, or else in the resource that it repeats, or else in a new one. Returns the
@@ -135,7 +132,7 @@ class Submissions:
         request = replace(
             request,
             rest_id=new_rest_id() if request.via == "rest" else "",
-            connection=str(self.engine.links.link(spec["node"]).connected_at or ""),
+            connection=str(self.links.link(spec["node"]).connected_at or ""),
             replaces=self._requests.refused_before(request.fingerprints[0]),
         )
         obj = new_object(self._requests.namespace, spec, request)

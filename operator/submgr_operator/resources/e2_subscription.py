@@ -165,6 +165,8 @@ class ItemStatus(Model):
     """The same, for people."""
     cause: str | None = None
     """The node's E2AP cause for a refusal, as group/name."""
+    route_call: str | None = None
+    """What the Routing Manager failed to do: create the route of one xApp, or update a shared one."""
     final: bool | None = None
     """The failure is not retried until the spec or the node's connection changes, or the xApp asks again."""
     admitted: list[int] | None = None

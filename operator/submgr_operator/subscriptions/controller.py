@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable, Collection, Iterable, Iterator
 
 from submgr_core.scheduler import Ticket, Urgency, sliced
+from submgr_core.subscriptions import planner
 from submgr_core.subscriptions.engine import Engine
 from submgr_core.work import WorkQueue, now
 from submgr_operator.kube.api import ApiError, Json, Key, key_of
@@ -12,7 +13,7 @@ from submgr_operator.subscriptions import claiming, reporting, status, submittin
 from submgr_operator.subscriptions.annotations import FINALIZER
 from submgr_operator.subscriptions.context import Context
 from submgr_operator.subscriptions.desired import Desired
-from submgr_operator.subscriptions.interface import Amend, Amendment, Notifier, Origin, Origins, Snapshot
+from submgr_operator.subscriptions.interface import Amend, Amendment, Instance, Notifier, Origin, Origins, Snapshot
 from submgr_operator.subscriptions.lifecycle import Phase
 from submgr_operator.subscriptions.quotas import Quotas
 from submgr_operator.subscriptions.reconcile import reconcile
@@ -167,6 +168,15 @@ class Controller:
         sub = self.context.engine.subscriptions.get(instance_id)
         on_its_node = self._by_node.get(sub.node, ()) if sub else ()
         return (one.snapshot() for one in on_its_node if one.origin and instance_id in one.allocation.claim.ids)
+
+    def instances(self, instance_id: int | None = None) -> Iterator[Instance]:
+        engine = self.context.engine
+        ids = engine.subscriptions if instance_id is None else [instance_id]
+        for sub in filter(None, map(engine.subscriptions.get, ids)):
+            yield Instance(sub.id, sub.node, sub.function, planner.kept(sub), engine.routing.entries(sub))
+
+    def rtmgr_restarted(self) -> None:
+        self.context.engine.sweep.rtmgr_restarted()
 
     async def withdraw(self, key: Key, urgent: bool = True) -> None:
         if resource := self.resources.get(key):

@@ -48,6 +48,18 @@ class Snapshot(NamedTuple):
     """The resource is being deleted, or is about to be."""
 
 
+class Instance(NamedTuple):
+    """One E2 subscription at one moment."""
+
+    id: int
+    node: str
+    function: int
+    wanted: bool
+    """Some item wants the node to run it."""
+    entries: Collection[str]
+    """The xApps among those for which the Routing Manager has accepted an entry."""
+
+
 class Amendment(NamedTuple):
     """A further request for a resource that exists."""
 
@@ -83,6 +95,12 @@ class Subscriptions(Protocol):
 
     def requested(self, instance_id: int | None = None) -> Iterator[Snapshot]:
         """All resources that have an origin, or those of them whose claim names this instance id."""
+
+    def instances(self, instance_id: int | None = None) -> Iterator[Instance]:
+        """All E2 subscriptions, or the one with this id."""
+
+    def rtmgr_restarted(self) -> None:
+        """Have its table read soon."""
 
     async def withdraw(self, key: Key, urgent: bool = True) -> None:
         """Delete a resource. It is `urgent` if an xApp is waiting for the write."""

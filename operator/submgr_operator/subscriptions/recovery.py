@@ -235,7 +235,8 @@ def _on_node(seen: _Reported, state: str, current: bool) -> Running | OnNode:
 def _failure(seen: _Reported) -> Failure | None:
     if not (seen.final and seen.reason and seen.reason in set(Reason)):
         return None
-    return Failure(Reason(seen.reason), seen.message or "", _cause(seen.cause) if seen.cause else None)
+    cause = _cause(seen.cause) if seen.cause else None
+    return Failure(Reason(seen.reason), seen.message or "", cause, route_call=seen.route_call or "")
 
 
 def _cause(text: str) -> Cause:

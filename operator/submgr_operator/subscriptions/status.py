@@ -137,6 +137,8 @@ def _item(allocation: Allocation, one: View, outbox: Outbox) -> Json:
         item |= {"reason": str(one.progress.reason), "message": one.progress.message}
         if one.progress.cause:
             item["cause"] = str(one.progress.cause)
+        if one.progress.route_call:
+            item["routeCall"] = one.progress.route_call
         if one.final:
             item["final"] = True
     elif isinstance(one.progress, Stage):
