@@ -991,6 +991,10 @@ spec:
                 x-kubernetes-validations:
                 - message: ranFunctionId cannot be changed; delete the resource and create another
                   rule: self == oldSelf
+              suspend:
+                type: boolean
+                description: While true, the items are taken off the node and out of the routes. They keep their instance
+                  ids.
             required:
             - xapp
             - items
@@ -1063,12 +1067,13 @@ spec:
                     state:
                       description: 'Active: the node has accepted the subscription, which says nothing of whether indications
                         flow. Pending: not yet. Deleting: it is being removed from the node and the routes. Failed: it is
-                        gone from both.'
+                        gone from both. Suspended: the same, until spec.suspend is cleared.'
                       enum:
                       - Pending
                       - Active
                       - Deleting
                       - Failed
+                      - Suspended
                       type: string
                       maxLength: 63
                     reason:

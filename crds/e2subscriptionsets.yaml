@@ -1094,6 +1094,10 @@ spec:
                 type: integer
                 description: A set that would select fewer nodes keeps the subscriptions that it has as they are, and is Stalled.
                   That guards against a typo in the selector. Disconnected nodes count as selected. The default is 0.
+              suspend:
+                type: boolean
+                description: While true, all the set's subscriptions are suspended, none is created, and no edit of the template
+                  is rolled out.
             required:
             - nodeSelector
             - template

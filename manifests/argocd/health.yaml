@@ -3,7 +3,7 @@ data:
   resource.customizations.health.submgr.ricplt_E2Subscription: &health |
     local status = obj.status or {}
     if status.observedGeneration == obj.metadata.generation then
-      local health = {Ready = "Healthy", Reconciling = "Progressing", Stalled = "Degraded"}
+      local health = {Ready = "Healthy", Reconciling = "Progressing", Stalled = "Degraded", Suspended = "Suspended"}
       for _, condition in ipairs(status.conditions or {}) do
         if condition.status == "True" and health[condition.type] then
           return {status = health[condition.type], message = condition.message}

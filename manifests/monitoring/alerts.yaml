@@ -27,9 +27,9 @@ spec:
           annotations:
             summary: "{{ $labels.pod }} is short of CPU or held up by one input, and may lose the Lease."
         - alert: SubmgrStuckReconciling
-          # Waiting for a node that is away is no fault of the resource's.
+          # Waiting for a node that is away is no fault of the resource's, and neither is maintenance.
           expr: >-
-            max by (kind, reason) (submgr_reconciling_seconds{reason!~"WaitingForNodes?|NoNodesSelected"}) > 900
+            max by (kind, reason) (submgr_reconciling_seconds{reason!~"WaitingForNodes?|NoNodesSelected|Suspended"}) > 900
           for: 1m
           labels: {severity: warning}
           annotations:

@@ -62,6 +62,7 @@ class Record:
     requestor_id: int = REQUESTOR_ID
     sent_before: int = 0
     """As `Subscription.sent_before`, or 0 if a request may have gone out until just now."""
+    suspended: bool = False
 
 
 class Engine:
@@ -147,7 +148,8 @@ class Engine:
         ):
             return None
         running = isinstance(record.on_node, Running)
-        member = Member(sub, spec, changed, Role.WANTS if record.spec else Role.LEAVING, record.failure)
+        role = Role.LEAVING if not record.spec else Role.SUSPENDED if record.suspended else Role.WANTS
+        member = Member(sub, spec, changed, role, record.failure)
         member.succeeded, member.pending = running, record.pending
         member.recorded_on = record.connected_at if running else None
         sub.members.append(member)
@@ -177,6 +179,13 @@ class Engine:
         if new_request and sub.busy:  # It may stand in rtmgr's line as another member's clean-up.
             self._work.poke(sub)
 
+    def suspend(self, member: Member) -> None:
+        """Undo the member's part, but keep its id. A new request with `want` ends that."""
+        member.role, member.failure = Role.SUSPENDED, None
+        member.pending = member.succeeded = member.holds_route = False
+        self.routing.hurry(member.subscription)
+        self._review(member.subscription, [member])
+
     def leave(self, member: Member) -> None:
         """The stored record no longer shows the member as established. Wait for `released`, then `drop` it."""
         member.role, member.recorded_on = Role.LEAVING, None
@@ -195,6 +204,7 @@ class Engine:
 
     def fail(self, member: Member, failure: Failure) -> None:
         if member.failure is None:
+            member.role = Role.WANTS if member.role is Role.SUSPENDED else member.role
             member.failure = failure
             self._review(member.subscription, [member])
 

@@ -113,6 +113,7 @@ class Stage(StrEnum):
     ROUTE = "WaitingForRoute"
     ANSWER = "WaitingForAnswer"
     CALM = "NodeUnstable"
+    SUSPENDED = "Suspended"
 
 
 class Reason(StrEnum):
@@ -193,6 +194,8 @@ class Role(Enum):
     CLAIMING = auto()
     """The id is reserved but the claim is not stored, so nothing is done for this member yet."""
     WANTS = auto()
+    SUSPENDED = auto()
+    """It keeps the id, but wants neither the subscription nor a route for now."""
     LEAVING = auto()
 
 

@@ -122,6 +122,8 @@ def progress(member: Member, now: float) -> Progress:
     sub = member.subscription
     if member.failure:
         return member.failure
+    if member.role is Role.SUSPENDED:
+        return Stage.SUSPENDED
     if not may_add_routes(sub):
         return Stage.NODE
     if not routed(member):

@@ -140,10 +140,14 @@ class Judge:
         unknown_nodes = {node.name for node in world.rnib.lost}
         for key, obj in world.records.resources.items():
             # If the route goes between the node's acceptance and the notification, that waits for the route's return.
-            if obj["spec"]["node"] in unknown_nodes or any(
-                (one.get("reason"), one.get("final")) == ("RouteRefused", None)
-                and (one["state"] == "Active" or world.settings.controls.keep_on_node_loss)
-                for one in obj["status"].get("items", ())
+            if (
+                obj["spec"].get("suspend")
+                or obj["spec"]["node"] in unknown_nodes
+                or any(
+                    (one.get("reason"), one.get("final")) == ("RouteRefused", None)
+                    and (one["state"] == "Active" or world.settings.controls.keep_on_node_loss)
+                    for one in obj["status"].get("items", ())
+                )
             ):
                 excused.add(key)
         return found + [f"no outcome: {one}" for one in self.owed if one[0] not in excused]
@@ -178,6 +182,10 @@ class Judge:
         for item in desired.items:
             seen, unsupported = items[item.id], item.content.actions[0].definition in node.refuses
             excused = asked or unsupported
+            if spec.get("suspend") and seen["state"] == "Suspended":
+                continue
+            if spec.get("suspend") and seen["state"] == "Active":
+                yield f"not suspended: {seen}"
             unknown_xapp = desired.endpoint not in {*self.world.routes.known, WATCHER, ""}
             # A policy stays after a failed update, and its status then shows that failure whatever else happens.
             unrouted = seen["state"] == "Active" if seen.get("final") else seen.get("reason") == "RouteRefused"

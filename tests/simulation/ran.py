@@ -81,6 +81,14 @@ class SimulatedNode:
             earlier = [obj for obj in tombstones.values() if obj["data"]["node"] == self.name]
             if self.world.random.random() < 0.5:
                 self.world.kill()
+                # An id that a suspended resource has yet to get off the node is in doubt after a kill.
+                items = (one for obj in self.world.records.resources.values() for one in obj["status"].get("items", ()))
+                leaving = {
+                    str(one["instanceId"])
+                    for one in items
+                    if (one["state"], one.get("reason")) == ("Deleting", "Suspended")
+                }
+                earlier = [obj for obj in earlier if obj["data"]["instanceId"] not in leaving]
             self.repeat_setup()
             await asyncio.sleep(15)
             if outlived := {key for key in tombstones if any(tombstones[key] is obj for obj in earlier)}:
@@ -176,7 +184,12 @@ class SimulatedNode:
         for key, obj in self.world.records.resources.items():
             status = obj.get("status", {})
             refused = any(item.get("reason") == "NodeRefused" for item in status.get("items", ()))
-            if obj["spec"]["node"] == self.name and refused and status["conditions"][-1]["type"] != "Stalled":
+            if (
+                obj["spec"]["node"] == self.name
+                and refused
+                and status["conditions"][-1]["type"] != "Stalled"
+                and not obj["spec"].get("suspend")
+            ):
                 self.world.wrong(f"not stalled: {key} is refused again and again")
 
     def _become(self, connection, lag):

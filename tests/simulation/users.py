@@ -38,6 +38,7 @@ class Users:
             self.take_snapshot: 2,
             self.restore_snapshot: 3,
             self.resend: 0.7,
+            self.suspend_or_resume: 14 if self.world.with_suspensions else 0,
             self.restart_rtmgr: 0.5,
             self.toggle_registration: 2 if self.crowd else 1,
             self.leave_stray_route: 0.3,
@@ -124,6 +125,12 @@ class Users:
         if obj := self._any():
             self.world.note("resend", key_of(obj))
             self.records.patch(key_of(obj), {"metadata": {"annotations": {RESEND: str(self.random.random())}}})
+
+    def suspend_or_resume(self):
+        if obj := self._any():
+            suspend = None if obj["spec"].get("suspend") else True
+            self.world.note("suspend" if suspend else "resume", key_of(obj))
+            self.records.patch(key_of(obj), {"spec": {"suspend": suspend}})
 
     def post(self, spec=None, rest_id=""):
         spec = spec or self._spec()

@@ -39,6 +39,7 @@ class World(logging.Handler):
         self.settings = settings(*drawn)
         # In one run of four, each restart turns unique requestor ids on or off.
         self._later_settings = itertools.cycle([settings(*drawn, True), self.settings] if seed % 4 == 3 else [])
+        self.with_suspensions = seed % 10 == 6
         self.records, self.routes, self.judge = Records(), Routes(XAPPS), Judge(self)
         self.nodes = [SimulatedNode(self, name) for name in ("gnb_a", "gnb_b")]
         self.rnib = Rnib(self)

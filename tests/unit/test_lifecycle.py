@@ -37,7 +37,7 @@ def steps(phase, **facts):
 
 def every_case():
     flags = [(False, True)]
-    for phase, *facts in itertools.product(Phase, Presence, *flags * 4, Removal, *flags * 4):
+    for phase, *facts in itertools.product(Phase, Presence, *flags * 4, Removal, *flags * 5):
         yield phase, Facts(*facts)
 
 
@@ -89,11 +89,11 @@ def test_a_resource_that_vanished_is_kept_in_mind_until_it_has_tombstones():
     assert steps(Phase.VANISHED, **ABSENT) == [Phase.GONE]
 
 
-def test_phases_only_move_on_and_nothing_is_written_to_a_resource_that_is_absent():
+def test_but_for_a_suspension_phases_only_move_on_and_nothing_is_written_to_a_resource_that_is_absent():
     for phase, facts in every_case():
         for step in steps(phase, **facts._asdict()):
             if isinstance(step, Phase):
-                assert step > phase
+                assert step > phase or (phase, step, facts.suspend) == (Phase.SERVING, Phase.SUSPENDED, True)
             elif facts.presence is Presence.ABSENT:
                 assert step is Step.WRITE_TOMBSTONES
 

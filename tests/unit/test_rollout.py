@@ -15,20 +15,21 @@ from tests.e2e.world import item
 NODES = [f"n{number}" for number in range(8)]
 
 
-def set_spec(edit, window, **labels):
+def set_spec(edit, window, suspend=None, min_nodes=None, **labels):
     terms = {"ranFunctionId": 2, "xapp": {"host": "xapp", "rmrPort": 1}, "items": [item(definition=f"{edit:02x}")]}
     return SetSpec.parse(
         {"nodeSelector": {"matchLabels": labels}, "template": {"spec": terms}, "maxUnavailable": window}
+        | {"suspend": suspend, "minNodes": min_nodes}
     )
 
 
-def assessment(wanted, name, spec, health, connected_at=100):
+def assessment(wanted, name, spec, health, connected_at=100, **more):
     metadata = {"name": name, "uid": name, "resourceVersion": "1", "generation": 1, "creationTimestamp": ""}
     metadata["ownerReferences"] = [{"uid": "set", "controller": True}]
     conditions = [{"type": health, "status": "True", "reason": "NodeRefused", "message": ""}]
     status = {"observedGeneration": 1 if health else 0, "conditions": conditions}
     status["items"] = [{"id": 1, "state": "Active", "connection": "100"}]
-    child = Stored.parse({"metadata": metadata, "spec": spec.child_spec(name, 2), "status": status})
+    child = Stored.parse({"metadata": metadata, "spec": spec.child_spec(name, 2) | more, "status": status})
     e2node = StoredNode.parse({"metadata": metadata, "status": {"node": name, "connection": "CONNECTED"}})
     return assess(wanted, "set", e2node, None, Link(up=True, connected_at=connected_at), child)
 
@@ -74,3 +75,22 @@ def test_a_child_that_was_ready_on_an_earlier_connection_does_not_count_as_ready
     wanted = set_spec(1, 1)
     counts = assessment(wanted, "n0", wanted, "Ready", connected_at).counts
     assert {Count.READY, Count.BUSY} & set(counts) == {count}
+
+
+def due(wanted, spec, health, **more):
+    """The writes for nodes that are all alike."""
+    rollout = Rollout("")
+    for name in NODES:
+        rollout.put(name, assessment(wanted, name, spec, health, **more))
+    return [rollout.assessments[name].need for name in rollout.due(wanted, 64)]
+
+
+@pytest.mark.parametrize("options", [{}, {"min_nodes": 99}, {"min_nodes": 99, "mistyped": "label"}])
+def test_a_suspension_reaches_every_node_at_once_and_brings_no_template_with_it(options):
+    assert due(set_spec(1, 1, suspend=True, **options), set_spec(0, 1), "Ready") == [Need.SUSPEND] * len(NODES)
+    assert due(set_spec(1, 1, suspend=True, **options), set_spec(0, 1), "Suspended", suspend=True) == []
+
+
+def test_a_set_resumes_at_once_but_a_template_that_was_edited_meanwhile_is_rolled_out():
+    assert due(set_spec(0, 1), set_spec(0, 1), "Suspended", suspend=True) == [Need.SUSPEND] * len(NODES)
+    assert due(set_spec(1, 2), set_spec(0, 2), "Suspended", suspend=True) == [Need.UPDATE_FIRST] * 2

@@ -29,6 +29,11 @@ def test_seeds_that_have_exposed_a_fault_are_clean(seed):
     assert not simulate(seed).verdict
 
 
+@pytest.mark.parametrize("seed", [1296, 4316, 6686])
+def test_seeds_that_have_exposed_a_fault_in_suspending_are_clean(seed):
+    assert not simulate(seed).verdict
+
+
 def test_a_seed_replays_exactly():
     first, again = (str(simulate(7).trace) for _ in range(2))
     assert first == again != str(simulate(8).trace)

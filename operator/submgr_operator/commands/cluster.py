@@ -72,7 +72,7 @@ def renewed(lease: Json) -> str:
 
 
 def verdict(status: Json, generation: int) -> Json:
-    """The condition that is true of the present spec: Ready, Reconciling or Stalled, or else Unknown."""
+    """The condition that is true of the present spec: Ready, Reconciling, Stalled or Suspended, else Unknown."""
     conditions = status.get("conditions", ()) if status.get("observedGeneration") == generation else ()
     return next((one for one in conditions if one["status"] == "True"), _UNSEEN)
 

@@ -23,11 +23,14 @@ class Outcome(StrEnum):
 
     MADE = "made"
     SHARED = "shared"
-    """It joins an equal report, so the node gets no request for it."""
+    """It joins an equal report, so it needs no id of its own."""
     REPLACED = "replaced"
     """It gets a new subscription in place of its present one, with a gap between their indications."""
     UPDATED = "updated"
     """It keeps its id, and the node gets its new policy or its indications another route."""
+    SUSPENDED = "suspended"
+    """It holds an id, and is kept off the node."""
+    RESUMED = "resumed"
     DELETED = "deleted"
     REFUSED = "refused"
     """There is no id or no room in a quota for it."""
@@ -54,6 +57,7 @@ class Forecast:
         self._items: dict[Key, dict[int, _Held]] = {}
         self._endpoints: dict[Key, str] = {}
         self._usage: dict[Key, Usage] = {}
+        self._suspended: set[Key] = set()
         self._members: Counter[int] = Counter()
         self._reports: defaultdict[tuple[str, int, str], list[int]] = defaultdict(list)
         self._octets: dict[bytes, int] = {}
@@ -63,26 +67,30 @@ class Forecast:
             if not one.deleting:
                 self._take_in(one)
         self.ids_before = len(self._members) + tombstones
+        self._running_before = self._running()
 
     @property
     def made(self) -> int:
         """The E2 subscriptions that the nodes are asked for."""
-        return self._made
+        return len(self._running() - self._running_before)
 
     @property
     def ended(self) -> int:
-        """The E2 subscriptions that lose their last member."""
-        return len(self._freed)
+        """The E2 subscriptions that lose their last member that is not suspended."""
+        return len(self._running_before - self._running())
 
     @property
     def ids_after(self) -> int:
-        return self.ids_before + self.made - self.ended
+        return self.ids_before + self._made - len(self._freed)
 
     def delete(self, key: Key) -> Counter[Outcome]:
         items = self._items.pop(key, {})
         self._leave(items.values())
         self._charge(key, Usage(key[0]))
         return Counter({Outcome.DELETED: len(items)})
+
+    def set_suspended(self, key: Key, suspend: bool) -> Counter[Outcome]:
+        return Counter({self._switch(key, suspend): len(self._items.get(key, ()))})
 
     def apply(self, key: Key, spec: Json, desired: Desired) -> Counter[Outcome]:
         old, usage = self._items.get(key, {}), self._usage.get(key, Usage(key[0]))
@@ -93,8 +101,13 @@ class Forecast:
         self._charge(key, sized)
         new: dict[int, _Held] = {}
         outcomes: Counter[Outcome] = Counter()
-        for item in desired.items if not spec.get("suspend") else ():
+        switched = self._switch(key, suspend := bool(spec.get("suspend")))
+        for item in desired.items:
             outcome, instance_id = self._place(key, spec, desired, item, old.get(item.id))
+            if outcome is Outcome.UNCHANGED:
+                outcome = switched
+            elif suspend and instance_id:
+                outcome = Outcome.SUSPENDED
             outcomes[outcome] += 1
             if instance_id:
                 new[item.id] = _Held(instance_id, item.digest)
@@ -105,6 +118,16 @@ class Forecast:
         self._items[key], self._endpoints[key] = new, desired.endpoint
         self._charge(key, sized._replace(items=len(new)))
         return outcomes
+
+    def _switch(self, key: Key, suspend: bool) -> Outcome:
+        if suspend == (key in self._suspended):
+            return Outcome.UNCHANGED
+        self._suspended ^= {key}
+        return Outcome.SUSPENDED if suspend else Outcome.RESUMED
+
+    def _running(self) -> set[int]:
+        running = (items for key, items in self._items.items() if key not in self._suspended)
+        return {held.instance_id for items in running for held in items.values()}
 
     def _place(self, key: Key, spec: Json, desired: Desired, item: Item, old: _Held | None) -> tuple[Outcome, int]:
         if old and may_keep_id(old.digest, item.digest):
@@ -142,6 +165,7 @@ class Forecast:
         claim = CLAIMS.load(stored.claim, stored.key) or Claim()
         items = self._items[stored.key] = {one.item: _Held(one.id, one.digest) for one in claim.entries if one.id}
         self._endpoints[stored.key] = claim.endpoint
+        self._switch(stored.key, stored.suspended)
         for held in items.values():
             self._members[held.instance_id] += 1
             self._reports[stored.node, stored.function, held.digest].append(held.instance_id)

@@ -12,7 +12,7 @@ from submgr_operator.commands.admission import Fault
 from submgr_operator.commands.fleet import Fleet, selected
 from submgr_operator.commands.forecast import Forecast, Outcome
 from submgr_operator.commands.manifests import Findings, Resource
-from submgr_operator.fleet.assessment import Need, SetSpec
+from submgr_operator.fleet.assessment import Count, Need, SetSpec
 from submgr_operator.kube.api import Api, Json, Key, key_of
 from submgr_operator.resources import a1_policy, e2_node, e2_subscription, e2_subscription_set, near_rt_ric
 from submgr_operator.settings import Controls
@@ -118,13 +118,17 @@ class _Plan:
     def _roll_out(self, key: Key, wanted: SetSpec, old: Json | None) -> Json:
         rollout = self._fleet.rollout(wanted, key, old["metadata"]["uid"] if old else "new", self._subscriptions)
         nodes, prefix = len(selected(rollout)), e2_subscription_set.child_prefix(key[1])
-        stays = rollout.verdict(wanted, len(self._fleet), None).reason == "TooFewNodes"
+        stays, suspend = rollout.too_few(wanted), bool(wanted.spec.suspend)
         items: Counter[Outcome] = Counter()
-        for name, one in () if stays else rollout.assessments.items():
+        for name, one in rollout.assessments.items():
             child = self._subscriptions.get(child_key := (key[0], f"{prefix}.{name}"))
-            if one.need is Need.DELETE:
+            if not stays and (
+                one.need is Need.DELETE or (one.need is Need.SUSPEND and Count.DESIRED not in one.counts)
+            ):
                 items += self._forecast.delete(child_key)
-            elif one.function is not None and not (one.failure and one.failure[0] == "NameTaken"):
+            elif one.need is Need.SUSPEND or (suspend and not stays and one.need is Need.ADOPT):
+                items += self._forecast.set_suspended(child_key, suspend)
+            elif not (stays or suspend or one.function is None or (one.failure and one.failure[0] == "NameTaken")):
                 moved = self._forecast.delete(child_key) if child and child.function != one.function else Counter()
                 items += moved + self._forecast.apply(
                     child_key, wanted.child_spec(one.node, one.function), wanted.desired
@@ -181,7 +185,8 @@ def _about(change: Json) -> str:
     about = f"{change['kind']} {'/'.join(filter(None, (change['namespace'], change['name'])))}"
     if "nodes" in change:
         about += f", on {text.counted(change['nodes'], 'node')}"
-        if change["action"] == "update" and change["nodesAtOnce"] < change["nodes"]:
+        rolls = change["items"].keys().isdisjoint((Outcome.SUSPENDED, Outcome.RESUMED))
+        if change["action"] == "update" and rolls and change["nodesAtOnce"] < change["nodes"]:
             about += f", {change['nodesAtOnce']:,} at a time until as many refuse"
     return about + (f": {_items(change['items'])}" if change["items"] else "")
 

@@ -152,6 +152,8 @@ def _amend(
     if (resource.node, resource.function) != (spec["node"], spec["ranFunctionId"]):
         what = f"node {resource.node!r} and RAN function {resource.function}"
         raise Refusal(400, f"this subscription is for {what}, and Meid and RANFunctionID cannot change")
+    if resource.suspended:
+        raise Refusal(503, f"the subscription is suspended: its E2Subscription {resource.key[1]} has spec.suspend")
     known, held = Request.of(resource), Desired.parse(stored)
     items, named = _combine(stored["items"], held, spec["items"], desired)
     defaults = {"timeoutSeconds": None, "retries": None, "route": True, "onNodeLoss": "Resubscribe"}

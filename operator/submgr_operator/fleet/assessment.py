@@ -15,13 +15,14 @@ from submgr_operator.fleet import facts
 from submgr_operator.fleet.nodes import StoredNode
 from submgr_operator.kube.annotation import number_in
 from submgr_operator.kube.api import Json
+from submgr_operator.kube.conditions import Health
 from submgr_operator.kube.schema import explain
 from submgr_operator.resources import template_metadata
 from submgr_operator.resources.e2_subscription_set import Spec
 from submgr_operator.subscriptions.desired import Desired, InvalidSpec
 from submgr_operator.subscriptions.store import Stored
 
-_TRANSIENT_REASONS = (Stage.NODE, Stage.ROUTE, Stage.ANSWER, "Deleting", "Replacing")
+_TRANSIENT_REASONS = (Stage.NODE, Stage.ROUTE, Stage.ANSWER, Stage.SUSPENDED, "Deleting", "Replacing")
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,6 +72,8 @@ class Need(Enum):
     CREATE = auto()
     ADOPT = auto()
     DELETE = auto()
+    SUSPEND = auto()
+    """Only `spec.suspend` is set or cleared, which is no part of a rollout."""
     RELABEL = auto()
     """Only its labels or annotations differ. No node hears of that, so it need not wait for its turn."""
     REPAIR = auto()
@@ -103,6 +106,8 @@ class Count(Enum):
     """Ready on the current template."""
 
 
+_WHILE_SUSPENDED: set[Count] = {Count.DESIRED, Count.UPDATED, Count.OUTDATED, Count.DISCONNECTED}
+
 Note = tuple[str, str]
 """A reason and a message."""
 
@@ -120,6 +125,24 @@ def assess(
     wanted: SetSpec, owner: str, e2node: StoredNode | None, node: Node | None, link: Link, child: Stored | None
 ) -> Assessment | None:
     """None if the set has nothing to do with the node. `child` is whatever has the name of its subscription."""
+    found, suspend = _for_template(wanted, owner, e2node, node, link, child), bool(wanted.spec.suspend)
+    if found is None:
+        return None
+    ours = child if child and child.owner == owner and not child.deleting else None
+    if not suspend:
+        # One with an earlier template resumes with its update, so the node gets neither that nor an untried one.
+        resumes = ours and ours.suspended and found.need is Need.NONE
+        return found._replace(need=Need.SUSPEND, counts=(*found.counts, Count.BUSY)) if resumes else found
+    counts = [one for one in found.counts if one in _WHILE_SUSPENDED]
+    if ours and not _is_off_its_node(ours):
+        counts.append(Count.BUSY)
+    need = found.need if found.need in (Need.DELETE, Need.ADOPT) else Need.NONE
+    return Assessment(found.node, tuple(counts), Need.SUSPEND if ours and not ours.suspended else need, found.function)
+
+
+def _for_template(
+    wanted: SetSpec, owner: str, e2node: StoredNode | None, node: Node | None, link: Link, child: Stored | None
+) -> Assessment | None:
     # An edit of the operator's labels is about to be undone, so it must not select or deselect the node.
     selected = wanted.spec.node_selector.matches(facts.corrected_labels(e2node.labels if e2node else {}, node))
     if node and not (e2node and e2node.present):  # The E2Node is about to be created, repaired or restored.
@@ -144,11 +167,17 @@ def assess(
         return Assessment(name, (*underway, Count.OUTDATED), Need.ADOPT, function)
     if child.owner != owner:  # Usually that is a deleted set of this name, whose children are about to go too.
         return Assessment(name, underway, failure=("NameTaken", "its E2Subscription belongs to another owner"))
-    updated = child.has_spec(wanted.child_spec(name, function))
+    updated = child.has_spec(wanted.child_spec(name, function) | ({"suspend": True} if child.suspended else {}))
     assessment = _by_child(child, updated, link)._replace(node=name, function=function)
     if updated and child.template_metadata != wanted.metadata_digest:
         return assessment._replace(need=Need.RELABEL, counts=(*assessment.counts, Count.BUSY))
     return assessment
+
+
+def _is_off_its_node(child: Stored) -> bool:
+    status = child.status
+    shown = status.get("conditions", ()) if status.get("observedGeneration") == child.generation else ()
+    return any(one["type"] == Health.SUSPENDED.value for one in shown)
 
 
 def _by_child(child: Stored, updated: bool, link: Link) -> Assessment:

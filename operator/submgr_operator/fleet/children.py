@@ -50,6 +50,10 @@ class Children:
             if child is None:
                 obj = {**KIND.new(*key, **metadata, ownerReferences=[reference]), "spec": spec}
                 await self._create(obj, wanted, owner["uid"])
+            elif need is Need.SUSPEND:
+                await self._patch(
+                    child, {"metadata": {}, "spec": {"suspend": wanted.spec.suspend or None}}, uid=child.uid
+                )
             elif need is Need.ADOPT:
                 found = (await self._store.read(key))["metadata"]
                 if found.get("labels", {}).get(SET_LABEL) != labels[SET_LABEL]:

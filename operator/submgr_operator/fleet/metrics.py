@@ -19,7 +19,8 @@ class SetMetrics(Collector):
         stalled = GaugeMetricFamily("submgr_set_stalled", "1 for a set that is Stalled.", labels=["set", "reason"])
         for key, stored in self._sets.items.items():
             name, status = "/".join(key), stored.status
-            if "desired" in status and not stored.deleting:
+            suspended = any(one["reason"] == "Suspended" for one in status.get("conditions", ()))
+            if "desired" in status and not (stored.deleting or suspended):
                 nodes.add_metric([name], status["desired"] - status.get("disconnected", 0))
             for condition in status.get("conditions", ()):
                 if condition["type"] == Health.STALLED.value:

@@ -9,6 +9,8 @@ from submgr_operator.fleet.assessment import Assessment, Count, Need, Note, SetS
 from submgr_operator.kube.api import Json
 from submgr_operator.kube.conditions import Health, Verdict
 
+_AT_ONCE = (Need.SUSPEND, Need.DELETE, Need.ADOPT, Need.CREATE, Need.REPAIR, Need.RELABEL)
+
 
 class Rollout:
     """Nodes go by their E2Node's name. `rolled_out` is the template that every child has had: under it, a child that
@@ -43,9 +45,9 @@ class Rollout:
             self.rolled_out = wanted.digest
         elif self.rolled_out != wanted.digest:
             self.rolled_out = ""
-        if self._too_few(wanted):
-            return []
-        at_once = chain(*(needs[need] for need in (Need.DELETE, Need.ADOPT, Need.CREATE, Need.REPAIR, Need.RELABEL)))
+        if self.too_few(wanted):
+            return list(islice(needs[Need.SUSPEND], most))
+        at_once = chain(*(needs[need] for need in _AT_ONCE))
         in_turn = chain(needs[Need.UPDATE_FIRST], needs[Need.UPDATE], needs[Need.UPDATE_LAST])
         turns = None
         if not self.rolled_out:
@@ -62,7 +64,13 @@ class Rollout:
         away, updated, outdated = counts[Count.DISCONNECTED], counts[Count.UPDATED], counts[Count.OUTDATED]
         _, node, (reason, message) = min(self._failures.values(), default=(False, "", ("", "")))
         first = f"; {node}: {message}" if node else ""
-        if self._too_few(wanted):
+        if wanted.spec.suspend and stalled:
+            return Verdict(Health.STALLED, reason, f"{stalled} subscriptions cannot be suspended{first}")
+        if wanted.spec.suspend and (busy := counts[Count.BUSY]):
+            return Verdict(Health.RECONCILING, "Suspended", f"{busy} subscriptions have yet to leave their nodes")
+        if wanted.spec.suspend:
+            return Verdict(Health.SUSPENDED, "Suspended", "the subscriptions have left their nodes and the routes")
+        if self.too_few(wanted):
             text = f"the selector matches {desired} nodes and spec.minNodes is {wanted.spec.min_nodes}"
             return Verdict(Health.STALLED, "TooFewNodes", f"{text}, so the subscriptions stay as they are")
         if outdated and not self.rolled_out and counts[Count.REFUSING] >= wanted.spec.window(desired):
@@ -84,7 +92,7 @@ class Rollout:
             return Verdict(Health.READY, "NodesDisconnected", f"{ready} nodes are subscribed and {away} disconnected")
         return Verdict(Health.READY, "Subscribed", f"{ready} of {desired} nodes are subscribed")
 
-    def _too_few(self, wanted: SetSpec) -> bool:
+    def too_few(self, wanted: SetSpec) -> bool:
         return self._counts[Count.DESIRED] < (wanted.spec.min_nodes or 0)
 
     def figures(self, prefix: str) -> Json:

@@ -15,6 +15,8 @@ class Health(Enum):
     """Not there yet, and being worked on."""
     STALLED = "Stalled"
     """Will not get there until something changes."""
+    SUSPENDED = "Suspended"
+    """Not running, because its spec says so."""
 
 
 class Verdict(NamedTuple):
@@ -34,7 +36,7 @@ def judged(verdict: Verdict, generation: int, previous: Json) -> Json:
 
 
 def conditions(verdict: Verdict, generation: int, previous: list[Json]) -> list[Json]:
-    """Ready, plus Reconciling or Stalled while one of them is true. An unchanged verdict gives an equal list."""
+    """Ready, plus the condition that is true in its place. An unchanged verdict gives an equal list."""
     states = {"Ready": "True"} if verdict.health is Health.READY else {"Ready": "False", verdict.health.value: "True"}
     since = {(old.get("type"), old.get("status")): old.get("lastTransitionTime") for old in previous}
     return [

@@ -131,6 +131,8 @@ class Spec(Terms):
     """The E2 node's name, as `kubectl get e2nodes` shows it. Cannot be changed."""
     ran_function_id: int = Field(ge=0, le=4095, json_schema_extra=immutable("ranFunctionId"))
     """The node's id for the RAN function. Cannot be changed."""
+    suspend: bool | None = None
+    """While true, the items are taken off the node and out of the routes. They keep their instance ids."""
 
 
 class RefusedAction(Model):
@@ -156,9 +158,10 @@ class ItemStatus(Model):
     """The E2 instance id, which indications carry as their RMR subscription id. Merged items share it."""
     requestor_id: int | None = None
     """The requestor id under which the node knows the subscription, unless it is 123."""
-    state: Literal["Pending", "Active", "Deleting", "Failed"]
+    state: Literal["Pending", "Active", "Deleting", "Failed", "Suspended"]
     """Active: the node has accepted the subscription, which says nothing of whether indications flow. Pending: not
-    yet. Deleting: it is being removed from the node and the routes. Failed: it is gone from both."""
+    yet. Deleting: it is being removed from the node and the routes. Failed: it is gone from both. Suspended: the
+    same, until spec.suspend is cleared."""
     reason: str | None = None
     """What the item is waiting for, or what went wrong."""
     message: str | None = None

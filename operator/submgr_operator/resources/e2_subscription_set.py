@@ -127,6 +127,9 @@ class Spec(Model):
     min_nodes: int | None = Field(None, ge=0, le=1_000_000)
     """A set that would select fewer nodes keeps the subscriptions that it has as they are, and is Stalled. That guards
     against a typo in the selector. Disconnected nodes count as selected. The default is 0."""
+    suspend: bool | None = None
+    """While true, all the set's subscriptions are suspended, none is created, and no edit of the template is rolled
+    out."""
 
     @field_validator("max_unavailable")
     @classmethod

@@ -81,6 +81,7 @@ class Allocation:
     leaving: list[Member] = field(default_factory=list)
     tombstoned: list[Member] = field(default_factory=list)
     """A tombstone has taken over the removal of these."""
+    _suspended: bool = False
     _reserved: dict[int, Member | Failure] = field(default_factory=dict)
     _committed: Goal | None = None
 
@@ -162,6 +163,7 @@ class Allocation:
             asked = item.id not in earlier or earlier[item.id].entry.revision != slot.entry.revision
             if slot.member and (asked or slot.member.spec != spec):
                 self.engine.want(slot.member, spec, asked)
+        self.set_suspended(self._suspended)
         staying = set(self.members())
         for member in held:
             if member not in staying:
@@ -170,6 +172,14 @@ class Allocation:
         self.count()
         if any(not (slot.member or slot.no_id) for slot in self.slots.values()):
             self.changed()  # The item came to need a new id only after `reserve`.
+
+    def set_suspended(self, suspended: bool) -> None:
+        """Items are suspended at once. They return only with the next claim, which asks for them again: until that is
+        stored, a new leader would believe a status which says that the node has nothing."""
+        self._suspended = suspended
+        for slot in self.slots.values() if suspended else ():
+            if slot.member and planner.keeps(slot.member):
+                self.engine.suspend(slot.member)
 
     def doubt(self) -> None:
         """Every id is deleted at the node and sent again. A refusal that was final counts as one of an earlier spec."""
@@ -221,6 +231,7 @@ class Allocation:
         ask = item.id in goal.asked or (old.entry.digest, self.claim.endpoint) != (item.digest, goal.desired.endpoint)
         if old.member is None:
             return _Change.NEW_ID if ask else _Change.NONE if self.once and old.no_id else _Change.FIRST_ID
+        ask |= old.member.role is Role.SUSPENDED and not self._suspended
         if ask or (old.failure and not self.once and (old.generation != goal.generation or goal.link.ends(old.link))):
             # A report that an equal one has superseded joins that one, or the node would run two copies.
             usable = not (

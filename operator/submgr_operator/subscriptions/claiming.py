@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Collection
 
-from submgr_core.subscriptions.model import NODE_LOST, Link, Reason
+from submgr_core.subscriptions.model import NODE_LOST, Link, Reason, Role
 from submgr_core.work import now
 from submgr_operator.kube.conditions import Health, Verdict
 from submgr_operator.subscriptions import recovery, status
@@ -70,6 +70,8 @@ def resume(resource: Resource, stored: Stored) -> None:
     """Carry on with the ids that were taken up."""
     allocation, origin = resource.allocation, resource.origin
     resource.on(Event.ADOPTED)
+    if stored.suspended:
+        resource.on(Event.SUSPEND)
     _follow_claim(resource, stored.generation)
     if status.NODE_BEHIND in stored.status_json and status.warns(stored.status, status.NODE_BEHIND):
         allocation.engine.procedures.assume_behind(allocation.node)
@@ -137,4 +139,4 @@ def _follow_claim(resource: Resource, generation: int) -> None:
     resource.outbox.set_items({item: slot.entry.revision for item, slot in slots.items() if to_tell}, generation)
     for slot in slots.values():
         if slot.member:
-            slot.member.holds_route = resource.transactional
+            slot.member.holds_route = resource.transactional and slot.member.role is not Role.SUSPENDED

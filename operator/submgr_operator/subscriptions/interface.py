@@ -46,6 +46,7 @@ class Snapshot(NamedTuple):
     """Each item's place in the engine, by item id. It is only to be read."""
     deleting: bool
     """The resource is being deleted, or is about to be."""
+    suspended: bool
 
 
 class Instance(NamedTuple):

@@ -15,6 +15,8 @@ class Phase(IntEnum):
 
     NEW = auto()
     """Its claim has not been read or made yet."""
+    SUSPENDED = auto()
+    """As SERVING, but its ids are kept off the node and out of the routes."""
     SERVING = auto()
     """It holds the ids that its spec needs, and reports on them."""
     NODE_LOST = auto()
@@ -32,6 +34,8 @@ class Phase(IntEnum):
 
 class Event(Enum):
     ADOPTED = "its claim is taken up, or we create it"
+    SUSPEND = "spec.suspend is set"
+    RESUME = "spec.suspend is cleared"
     CONNECTION_ENDED = "the connection ends, and onNodeLoss is Delete"
     UNSUBSCRIBED = "the xApp unsubscribes, or was refused"
     FAILED = "its RMR request has failed"
@@ -44,12 +48,14 @@ class Event(Enum):
     REMOVED = "its ids are removed or have tombstones"
 
 
-_LIVE = (Phase.SERVING,)
+_LIVE = (Phase.SERVING, Phase.SUSPENDED)
 TRANSITIONS: dict[Event, tuple[tuple[Phase, ...], Phase]] = {
     Event.ADOPTED: ((Phase.NEW,), Phase.SERVING),
+    Event.SUSPEND: ((Phase.SERVING,), Phase.SUSPENDED),
+    Event.RESUME: ((Phase.SUSPENDED,), Phase.SERVING),
     Event.CONNECTION_ENDED: (_LIVE, Phase.NODE_LOST),
     Event.UNSUBSCRIBED: ((Phase.NEW, *_LIVE, Phase.NODE_LOST), Phase.WITHDRAWN),
-    Event.FAILED: ((Phase.SERVING,), Phase.WITHDRAWN),
+    Event.FAILED: (_LIVE, Phase.WITHDRAWN),
     Event.TOLD: ((Phase.NODE_LOST,), Phase.WITHDRAWN),
     Event.DELETED: ((*_LIVE, Phase.NODE_LOST, Phase.WITHDRAWN), Phase.DELETING),
     Event.DELETED_WITH_REPLY: ((*_LIVE, Phase.NODE_LOST, Phase.WITHDRAWN), Phase.CONFIRMING),
@@ -111,6 +117,7 @@ class Facts(NamedTuple):
     """An xApp asked for the resource, and we have yet to try to tell it some item's outcome."""
     node_done: bool = False
     """The node has dealt with the deletes, or there is no point in waiting for it."""
+    suspend: bool = False
 
 
 def after(phase: Phase, event: Event) -> Phase | None:
@@ -140,6 +147,7 @@ def _events(facts: Facts) -> Iterator[Event]:
         yield Event.TOLD
     if facts.removal is Removal.DONE:
         yield Event.REMOVED
+    yield Event.SUSPEND if facts.suspend else Event.RESUME
 
 
 def _due(phase: Phase, facts: Facts) -> Iterator[Step]:

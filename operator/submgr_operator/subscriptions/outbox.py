@@ -63,6 +63,11 @@ class Outbox:
         if known is None or (known.success != success and (replace or known.state is State.PENDING)):
             self._deliveries[item] = Delivery(revision, success, notice=notice, released=success)
 
+    def take_back(self, item: int) -> None:
+        """Forget the item's outcome if the xApp has yet to take it."""
+        if (known := self._deliveries.get(item)) and known.state is State.PENDING:
+            self._deliveries[item] = None
+
     def awaits(self, item: int) -> bool:
         """Is the xApp to be told about this item, and no outcome has been offered yet?"""
         return item in self._deliveries and self._deliveries[item] is None

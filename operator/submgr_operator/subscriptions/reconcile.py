@@ -93,6 +93,7 @@ def _facts(resource: Resource, views: list[status.View]) -> Facts:
         all_failed=bool(views) and all(one.final and one.state != "Active" for one in views),
         outcome_due=resource.origin is not None and resource.outbox.untried(),
         node_done=_overdue(resource) or all(planner.node_released(sub) or not sub.busy for sub in subs),
+        suspend=stored.suspended,
     )
 
 

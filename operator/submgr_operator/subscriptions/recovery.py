@@ -53,6 +53,8 @@ class _Reported(ItemStatus):
 
 
 _UNREPORTED = _Reported(id=0, state="Pending", revision=0)
+_ABSENT = ("Failed", "Suspended")
+"""In these states an item is neither on the node nor in the routes."""
 
 
 class Evidence(IntEnum):
@@ -165,7 +167,8 @@ def read(
         if desired and item and item.digest == entry.digest:
             spec = allocation.member_spec(desired, item)
         state = seen.state if in_status else "Pending"
-        at_rest = current and (state == "Failed" or (state == "Active" and (slot.no_id or not seen.reason)))
+        suspended = current and state == "Suspended"
+        at_rest = current and (state in _ABSENT or (state == "Active" and (slot.no_id or not seen.reason)))
         unsent = unknown and state == "Pending" and (links.nodes or seen.reason == Stage.NODE)
         record = Record(
             entry.id,
@@ -177,8 +180,9 @@ def read(
             routes_settled=bool(at_rest) or not claim.routed,
             grouped=grouped,
             failure=slot.no_id,
-            pending=state != "Active" or (allocation.once and not (current and seen.answered)),
+            pending=not suspended and (state != "Active" or (allocation.once and not (current and seen.answered))),
             requestor_id=requestor_id(entry.id),
+            suspended=suspended,
         )
         if state == "Active":
             evidence = Evidence.ESTABLISHED
@@ -189,7 +193,7 @@ def read(
         kept.add(entry.id)
         yield Found(evidence, allocation, entry.item, record)
     unsent = unknown and links.nodes and all(seen.state == "Pending" for seen in reported.values())
-    maybe_running = {seen.instance_id for seen in reported.values() if seen.instance_id and seen.state != "Failed"}
+    maybe_running = {seen.instance_id for seen in reported.values() if seen.instance_id and seen.state not in _ABSENT}
     claimed = claim.ids
     for instance_id in sorted((claimed | maybe_running) - kept):
         on_node = OnNode.NOTHING if unsent else OnNode.DOUBT
@@ -224,7 +228,7 @@ def _implied(reported: dict[int, _Reported], desired: Desired | None) -> Claim:
 
 def _on_node(seen: _Reported, state: str, current: bool) -> Running | OnNode:
     if state != "Active":
-        return OnNode.NOTHING if state == "Failed" and current else OnNode.DOUBT
+        return OnNode.NOTHING if state in _ABSENT and current else OnNode.DOUBT
     digest = seen.digest or ""
     refused = tuple(RefusedAction(action.id, _cause(action.cause)) for action in seen.refused or ())
     # An update of a policy may have gone out since, or be under way.

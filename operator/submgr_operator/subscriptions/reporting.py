@@ -21,6 +21,8 @@ def offer_outcomes(resource: Resource, views: list[status.View]) -> None:
     event_ids = {item.id: item.event_id for item in resource.desired.items}
     for one in views:
         entry, outcome = one.slot.entry, one.progress
+        if outcome is Stage.SUSPENDED:
+            outbox.take_back(entry.item)
         # A failure that is being retried is not the outcome of a request, and is no news after a first outcome.
         retried = isinstance(outcome, Failure) and not one.final
         if not isinstance(outcome, Stage) and (not retried or (declared and outbox.awaits(entry.item))):
@@ -32,6 +34,8 @@ def offer_outcomes(resource: Resource, views: list[status.View]) -> None:
 async def report(resource: Resource, stored: Stored, views: list[status.View]) -> float | None:
     """Store the status and release the notifications that waited for it, or else say in how many seconds to do so."""
     outbox, override = resource.outbox, _DELETING if resource.phase >= Phase.CONFIRMING else resource.spec_problem
+    if resource.phase is Phase.SUSPENDED:
+        override = override or status.suspended(views)
 
     def build(previous: Json) -> Json:
         built = status.build(
@@ -59,9 +63,9 @@ async def deliver(resource: Resource) -> float | None:
 def _pace(resource: Resource, views: list[status.View]) -> Pace:
     if resource.phase >= Phase.CONFIRMING:
         return Pace.STAGE
-    # The engine's delete waits until a failure is stored, and so does the reply to a transactional request.
-    failed = (one.slot.member for one in views if one.final and one.slot.member)
-    if resource.spec_problem or any(member.recorded_on is not None or resource.transactional for member in failed):
+    # The engine's delete waits until a failure or suspension is stored. So does the reply to a transactional request.
+    ended = (one.slot.member for one in views if (one.final or one.progress is Stage.SUSPENDED) and one.slot.member)
+    if resource.spec_problem or any(member.recorded_on is not None or resource.transactional for member in ended):
         return Pace.AT_ONCE
     if not all(one.settled for one in views):
         return Pace.STAGE

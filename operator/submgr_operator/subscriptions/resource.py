@@ -100,7 +100,7 @@ class Resource:
     @property
     def at_rest(self) -> bool:
         members = list(self.allocation.members())
-        return bool(members) and self.phase is Phase.SERVING and not any(member.pending for member in members)
+        return bool(members) and self.phase <= Phase.SERVING and not any(member.pending for member in members)
 
     @property
     def tenant(self) -> tuple[str, str]:
@@ -138,6 +138,7 @@ class Resource:
             instance_ids=tuple(entry.id for entry in held.claim.entries if entry.id),
             members={item: slot.member for item, slot in held.slots.items() if slot.member},
             deleting=self.deleting,
+            suspended=bool(stored and stored.suspended),
         )
 
     def changed(self) -> None:
@@ -152,7 +153,7 @@ class Resource:
         self.failed_version = ""
 
     def follow_resends(self) -> None:
-        if self.phase is Phase.SERVING and (stored := self.stored):
+        if Phase.NEW < self.phase <= Phase.SERVING and (stored := self.stored):
             self.resends.follow(stored, self.context.restore, self.allocation)
 
     def on_link(self) -> None:
@@ -175,6 +176,8 @@ class Resource:
         if (ends and not (phase is Phase.NODE_LOST and self.origin)) or phase is Phase.VANISHED:
             self.outbox.cancel()
         self._phase = phase
+        if phase <= Phase.SERVING:
+            self.allocation.set_suspended(phase is Phase.SUSPENDED)
         if phase is Phase.NODE_LOST:
             self.context.origins.node_lost(self.snapshot())
             self.allocation.fail_all(NODE_LOST)

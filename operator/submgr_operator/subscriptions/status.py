@@ -28,6 +28,7 @@ _STAGES = {
     Stage.ROUTE: "waiting for the Routing Manager to confirm the route",
     Stage.ANSWER: "waiting for the node's turn or answer",
     Stage.CALM: "the node keeps dropping soon after it is sent this subscription; backing off",
+    Stage.SUSPENDED: "spec.suspend is set",
 }
 
 
@@ -41,7 +42,7 @@ class View(NamedTuple):
 
     @property
     def settled(self) -> bool:
-        return self.state != "Deleting" and not isinstance(self.progress, Stage)
+        return self.state == "Suspended" or (self.state != "Deleting" and not isinstance(self.progress, Stage))
 
 
 def view(allocation: Allocation, slot: Slot) -> View:
@@ -53,6 +54,8 @@ def view(allocation: Allocation, slot: Slot) -> View:
         return View(slot, "Deleting", member.failure or Stage.ANSWER, False)
     if member.succeeded and planner.keeps(member) and isinstance(member.subscription.on_node, Running):
         state = "Active"
+    elif member.role is Role.SUSPENDED:
+        state = "Suspended" if allocation.engine.released(member) else "Deleting"
     elif member.failure:
         state = "Failed" if not allocation.once and allocation.engine.released(member) else "Deleting"
     else:
@@ -86,6 +89,12 @@ def build(
     return status
 
 
+def suspended(views: list[View]) -> Verdict:
+    if any(one.state == "Deleting" for one in views):
+        return Verdict(Health.RECONCILING, Stage.SUSPENDED, "the items have yet to leave the node or the routes")
+    return Verdict(Health.SUSPENDED, Stage.SUSPENDED, "the items have left the node and the routes, and keep their ids")
+
+
 def was_admitted(stored: Stored) -> bool:
     """Does status show that the quotas once had room for this very spec? Then it stays, even if they were lowered."""
     status = stored.status
@@ -108,7 +117,7 @@ def warns(status: Json, reason: str) -> bool:
 def complaints(status: Json) -> set[tuple[str, str]]:
     """What deserves a Warning Event."""
     found = {(one["reason"], one["message"]) for one in status.get("warnings", ())}
-    quiet = ("Subscribed", "Deleting", Stage.ROUTE, Stage.ANSWER)
+    quiet = ("Subscribed", "Deleting", Stage.SUSPENDED, Stage.ROUTE, Stage.ANSWER)
     return found | {
         (one["reason"], one["message"]) for one in status.get("conditions", ()) if one["reason"] not in quiet
     }

@@ -40,8 +40,9 @@ _LONGEST_ANNOTATION = 40 * 1024
 
 def size_of(spec: Json) -> int:
     """The bytes that a resource counts for in the quotas, besides its encoded payloads. That is about the memory that
-    it can take."""
-    return 2 * len(orjson.dumps(spec)) + 7168 + sum(4096 + 128 * len(item["actions"]) for item in spec["items"])
+    it can take. `suspend` is free, so that a full quota does not stand in its way."""
+    text = orjson.dumps({name: value for name, value in spec.items() if name != "suspend"})
+    return 2 * len(text) + 7168 + sum(4096 + 128 * len(item["actions"]) for item in spec["items"])
 
 
 def is_lasting(error: Exception) -> bool:
@@ -72,6 +73,7 @@ class Stored(Head):
     """A digest of the labels and annotations that its set gave it."""
 
     resend: str = ""
+    suspended: bool = False
     spec_hash: bytes = b""
     """This stands in for the spec of a resource that is trimmed."""
 
@@ -112,6 +114,7 @@ class Stored(Head):
             watcher=watcher if watcher and metadata["name"].startswith(f"{watcher}-") else "",
             template_metadata=template_metadata.digest(metadata),
             resend=annotations.get(RESEND, "")[:_LONGEST_RESEND],
+            suspended=spec.get("suspend") is True,
         )
 
     @classmethod

@@ -43,6 +43,8 @@ async def create(resource: Resource, obj: Json, desired: Desired, gap: float) ->
             resource.on(Event.ABSENT)
             raise
         resource.context.observe("claim", now() - started)
+        if stored.suspended:
+            resource.on(Event.SUSPEND)
         claiming.commit(resource, plan)
         resource.outbox.not_before = now() + gap
         resource.changed()

@@ -50,6 +50,7 @@ _ADVICE: dict[str, str] = {
     Reason.DISCARDED: "The node did answer, but not in a way that fits the request. Check controls.e2apVersion and "
     "spec.timeoutSeconds, and see the node's log.",
     Stage.CALM: "The node drops its connection soon after this request, which may be what crashes it. See its log.",
+    Stage.SUSPENDED: "Clear spec.suspend to resume it; if a set made it, on the set.",
     Reason.REFUSED: _OFFER,
     Reason.ERROR_INDICATION: "The node could not process the request. Check the service model's version, and "
     "controls.e2apVersion.",
@@ -142,7 +143,7 @@ def _item(evidence: Evidence, item: Json, state: Json, with_hex: bool) -> Json:
     instance_id, reason = state.get("instanceId"), state.get("reason")
     sharers = [one for one in evidence.neighbours if instance_id in instance_ids(one)]
     active = state.get("state") == "Active"
-    if not active and reason in _ANSWERS:
+    if not active and (reason in _ANSWERS or reason == Stage.SUSPENDED):
         route = "NotNeeded"  # The node does not run the item, so its route does not matter.
     elif not evidence.subject.spec.get("route", True):
         route = "NotRequested"

@@ -14,6 +14,7 @@ _ADVICE = {
     "NoNodesSelected": "Compare the selector with the nodes' labels: kubectl get e2nodes --show-labels",
     "TooFewNodes": "Correct the selector, or lower spec.minNodes.",
     "RolloutStopped": "Correct or undo the last edit of the template; `submgr plan` shows what an edit would do.",
+    "Suspended": "Clear spec.suspend to resume it.",
     "NoSuchFunction": "Narrow the selector to the nodes that have the service model.",
     "InvalidSpec": "Correct the field that the message names.",
     "Invalid": "Correct the policy; `submgr plan` checks it against its type's schema.",

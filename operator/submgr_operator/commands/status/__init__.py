@@ -22,7 +22,7 @@ _UNDER_WAY = (Stage.ROUTE, Stage.ANSWER, "Deleting", "NotObserved", "Retrying", 
 _AT_ITS_OWN_PACE = ("RollingOut", "Subscribing", "WaitingForNodes", "Suspended")
 """A set's subscriptions speak for themselves, and so do the nodes."""
 _HARMFUL_WARNINGS = (e2sm.MAY_ABORT_NODE, "RoutedElsewhere", "NoGroupRoutes")
-_STATES = ("Stalled", "Reconciling", "Unknown", "Ready")
+_STATES = ("Stalled", "Reconciling", "Unknown", "Suspended", "Ready")
 _A1_KINDS = {"rics": near_rt_ric.KIND, "policies": a1_policy.KIND, "services": a1_service.KIND}
 _NAMED = 5
 
