@@ -115,6 +115,7 @@ def test_the_values_reach_the_pods(render, tmp_path):
         nodeSelector: {role: ric}
         settings: {controls: {maxBytes: 1073741824, mergeSubscriptions: false}, rtmgr: {port: 3900}}
         redis: {host: sentinel, masterName: dbaasmaster}
+        env: {LARGE: 10000000}
         monitoring: {enabled: true, labels: {release: prometheus}, namespace: metrics}
         collector: {enabled: true, namespace: watch2, args: [--max-series=9]}
         a1: {enabled: true, namespace: smo, createNamespace: false, replicas: 1, tolerations: [{operator: Exists}]}
@@ -138,6 +139,7 @@ def test_the_values_reach_the_pods(render, tmp_path):
     assert (settings.controls.max_bytes, settings.controls.merge_subscriptions) == (1 << 30, False)
     assert settings.controls.unregistered_hosts[0] == "submgr-collector.watch2:4560"
     assert settings.rtmgr.url == "http://service-ricplt-rtmgr-http.ricplt:3900/ric/v1"
+    assert made["ConfigMap", "submgr-env"]["data"]["LARGE"] == "10000000"
     assert SdlConfig.from_env(made["ConfigMap", "submgr-env"]["data"]).shards == (
         Shard("sentinel", 26379, "dbaasmaster"),
     )

@@ -8,6 +8,7 @@ import pytest
 
 from submgr_lab.cluster import ControlPlane
 from submgr_lab.ric import until
+from tests.e2e.fleet import SETS, apply_set, label
 from tests.e2e.stories import paused, receives, running, traffic
 from tests.e2e.world import World, item
 
@@ -70,7 +71,11 @@ async def test_after_a_restore_the_node_runs_what_the_records_say(restorable):
 async def test_resend_repairs_a_resource_a_node_or_all(world, xapp):
     nodes = {name: await world.node() for name in ("a", "b")}
     ids = {name: await world.subscribe(name, node, xapp) for name, node in nodes.items()}
-    for arguments, names in (([f"{world.namespace}/a"], "a"), (["--node", nodes["b"].name], "b"), (["--all"], "ab")):
+    for arguments, names in (
+        ([f"{world.namespace}/a"], "a"),
+        (["--node", nodes["b"].name.replace("_", "-")], "b"),
+        (["--all"], "ab"),
+    ):
         before = {name: len(node.received) for name, node in nodes.items()}
         said, status = await resend(world, *arguments)
         assert status == 0 and f"Asked for {len(names)} " in said, said
@@ -79,4 +84,13 @@ async def test_resend_repairs_a_resource_a_node_or_all(world, xapp):
             await world.ready(name)
         for name, node in nodes.items():
             assert traffic(node, before[name]) == [("delete", ids[name]), ("subscribe", ids[name])] * (name in names)
+    await label(world, nodes["a"], {"story": world.namespace})
+    await apply_set(
+        world,
+        xapp,
+        name="fleet",
+    )
+    await world.ready("fleet", **SETS)
+    assert "Asked for 1 " in (await resend(world, f"{world.namespace}/fleet"))[0]
+    assert "Asked for 2 " in (await resend(world, "--node", nodes["a"].name))[0]
     assert await resend(world, "--node", "typo") == ("submgr: there is no E2Subscription on node 'typo'\n", 1)

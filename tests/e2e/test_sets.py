@@ -304,6 +304,8 @@ async def test_a_field_that_an_admission_policy_changes_is_named_and_not_fought_
         await apply_set(world, xapp, name="marker", nodeSelector={"matchLabels": {"looked": "never"}})
         await world.reason("marker", "NoNodesSelected", **SETS)
         assert [await world.get(child(node)) for node in nodes] == before
+        sent = {(one.ran_function_id, one.actions[0].definition.hex()) for node in nodes for one in node.requests}
+        assert sent == {stored}, "a node was sent what the policy had replaced"
     await apply_set(world, xapp, item(definition="03"))
     await world.ready("all", **SETS)
 

@@ -51,4 +51,5 @@ def test_an_entry_that_can_match_nothing_draws_a_warning_and_opens_nothing(entry
 def test_only_a_table_that_routes_anothers_requests_blames_our_name():
     table = "mse|12010,xapp:4560|-1|submgr.ricplt:4560\nmse|12010,submgr.ricplt:4560|-1|%meid\n"
     assert "only for submgr.ricplt:4560, but RMR_SRC_ID" in own_name.complaint(table, "submgr:4560")
-    assert own_name.complaint(table, "Submgr.ricplt:4560") == own_name.complaint("", "submgr:4560") == ""
+    assert "make us Submgr.ricplt.:4560" in own_name.complaint(table, "Submgr.ricplt.:4560")
+    assert own_name.complaint(table, "submgr.ricplt:4560") == own_name.complaint("", "submgr:4560") == ""

@@ -8,7 +8,7 @@ import tracemalloc
 
 import pytest
 
-from submgr_core import e2ap, problems
+from submgr_core import e2ap, problems, scheduler
 from submgr_core.rmr import Frame
 from submgr_core.subscriptions.model import unique_requestor_id
 from submgr_operator.facade import legacy
@@ -170,6 +170,7 @@ async def test_specs_that_are_slow_to_encode_take_turns_with_all_else(told):
         in_this_turn.append(written)
         most.append(len(in_this_turn))
         loop.call_soon(in_this_turn.clear)
+        loop._now += scheduler.LONGEST_SLICE
         return encode(written)
 
     told.world.kill()

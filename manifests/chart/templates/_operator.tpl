@@ -24,7 +24,7 @@ The operator's variables.
   {{- $_ := merge $env (dict "DBAAS_MASTER_NAME" $redis.masterName "DBAAS_SERVICE_SENTINEL_PORT" $redis.sentinelPort) }}
 {{- end }}
 {{- range $name, $value := mergeOverwrite $env .Values.env }}
-{{ quote $name }}: {{ quote $value }}
+{{ quote $name }}: {{ ternary (int64 $value) $value (kindIs "float64" $value) | quote }}
 {{- end }}
 {{- end }}
 

@@ -133,7 +133,7 @@ def explain(
 
 
 def resend(
-    name: Annotated[str, typer.Argument(help="An E2Subscription's name or namespace/name.")] = "",
+    name: Annotated[str, typer.Argument(help="The name or namespace/name of an E2Subscription or a set.")] = "",
     node: Annotated[str, typer.Option(help="All subscriptions to this node instead.")] = "",
     everything: Annotated[bool, typer.Option("--all", help="All subscriptions instead.")] = False,
     namespace: OnlyNamespace = "",

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Callable
-from dataclasses import replace
 
 from submgr_core.scheduler import Job, Ticket, Urgency, work_as
 from submgr_core.work import now
@@ -37,15 +36,16 @@ async def create(resource: Resource, obj: Json, desired: Desired, gap: float) ->
             if (stored.node, stored.function) != (resource.allocation.node, resource.allocation.function):
                 raise ApiError(503, "an admission policy changed the subscription's node or RAN function")
             resource.uid = stored.uid
-            if not stored.has_spec(_CRD_DEFAULTS | obj["spec"]):  # An admission policy changed it, so it must be read.
-                resource.generation, plan = 0, replace(plan, goal=replace(plan.goal, generation=0))
         except BaseException:
             resource.on(Event.ABSENT)
             raise
         resource.context.observe("claim", now() - started)
         if stored.suspended:
             resource.on(Event.SUSPEND)
-        claiming.commit(resource, plan)
+        if stored.has_spec(_CRD_DEFAULTS | obj["spec"]):
+            claiming.commit(resource, plan)
+        else:  # An admission policy changed it, and the node must get only what is stored.
+            resource.generation = 0
         resource.outbox.not_before = now() + gap
         resource.changed()
 
