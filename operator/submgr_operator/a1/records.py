@@ -12,6 +12,7 @@ import orjson
 
 from submgr_core.a1.documents import Invalid, check_segment, encode_policy
 from submgr_operator.kube.api import GROUP, Json
+from submgr_operator.kube.nesting import sendable
 from submgr_operator.kube.store import Head, head_of
 
 ORIGIN = f"{GROUP}/origin"
@@ -51,19 +52,27 @@ class Meta(Head):
 
 @dataclass(frozen=True, slots=True)
 class Resource:
-    """A NearRtRic or an A1Service."""
+    """A NearRtRic or an A1Service. Spec and status stay JSON text, since schemas and managed elements would take
+    several times as much memory as values."""
 
     meta: Meta
-    spec: Json
-    status: Json
+    established: bool
+    spec_json: str
+    status_json: str
 
     @staticmethod
     def of(obj: Json) -> "Resource":
-        return Resource(Meta.of(obj), obj["spec"], obj.get("status", {}))
+        status = sendable(obj.get("status", {}))
+        ready = any(each["type"] == "Ready" and each["status"] == "True" for each in status.get("conditions", ()))
+        return Resource(Meta.of(obj), ready, orjson.dumps(obj["spec"]).decode(), orjson.dumps(status).decode())
 
     @property
-    def established(self) -> bool:
-        return any(each["type"] == "Ready" and each["status"] == "True" for each in self.status.get("conditions", ()))
+    def spec(self) -> Json:
+        return dict(orjson.loads(self.spec_json))
+
+    @property
+    def status(self) -> Json:
+        return dict(orjson.loads(self.status_json))
 
 
 @dataclass(frozen=True, slots=True)

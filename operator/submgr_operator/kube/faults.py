@@ -1,18 +1,16 @@
 """Showing on an object that the operator failed on it: an Event, and the condition Stalled if its kind has any."""
 
 import asyncio
-import contextlib
 from collections.abc import Sequence
 from typing import Any
 
-import orjson
-
 from submgr_core.scheduler import Places
 from submgr_core.work import WorkQueue
-from submgr_operator.kube.api import Api, ApiError, Json, Key
+from submgr_operator.kube.api import Api, ApiError, Key
 from submgr_operator.kube.conditions import Health, Verdict, judged
 from submgr_operator.kube.events import Events
 from submgr_operator.kube.informer import Informer
+from submgr_operator.kube.nesting import sendable
 from submgr_operator.kube.store import Head, Store, head_of
 
 REASON = "CannotProcess"
@@ -49,20 +47,10 @@ class Faults:
             if not (fault := store.cache.faults.get(key)):
                 return
             message = f"the operator cannot process this resource ({fault}); correct its last change"
-            head, status = Head(*head_of(obj)), _sendable(obj.get("status") or {})
+            head, status = Head(*head_of(obj)), sendable(obj.get("status") or {})
             self._events.warn(store.kind, key, head.uid, REASON, message)
             stalled = status | judged(Verdict(Health.STALLED, REASON, message), head.generation, status)
             if "observedGeneration" not in status or stalled == status:
                 return
             await store.put_status(head, stalled)
         await asyncio.sleep(_PAUSE)
-
-
-def _sendable(status: Json) -> Json:
-    """The status without its fields that are nested too deep to be sent. The operator cannot have written those."""
-    kept = {}
-    for name, value in status.items():
-        with contextlib.suppress(orjson.JSONEncodeError):
-            orjson.dumps({"status": {name: value}})
-            kept[name] = value
-    return kept

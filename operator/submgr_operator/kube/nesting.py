@@ -2,6 +2,7 @@
 one such object would fail every list and watch of its kind."""
 
 import asyncio
+import contextlib
 import re
 from typing import Any
 
@@ -34,3 +35,13 @@ def _cut(text: bytes) -> bytes:
         elif not found[1] and depth == DEEPEST:
             kept_from = position
     return b"".join([*kept, text[kept_from:]])
+
+
+def sendable(status: dict[str, Any]) -> dict[str, Any]:
+    """The status without its fields that are nested too deep to be sent. The operator cannot have written those."""
+    kept = {}
+    for name, value in status.items():
+        with contextlib.suppress(orjson.JSONEncodeError):
+            orjson.dumps({"status": {name: value}})
+            kept[name] = value
+    return kept

@@ -36,7 +36,7 @@ class Agent:
         return self.fleet.rics[ric_id]
 
     def ric_of_element(self, element: str) -> Ric | None:
-        return next((ric for ric in self.fleet if element in ric.managed_elements), None)
+        return next((ric for ric in self.fleet if ric.manages(element)), None)
 
     def rics(self, type_id: str | None) -> list[Ric]:
         self._check_filter(type_id)

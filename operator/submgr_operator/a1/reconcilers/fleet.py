@@ -70,12 +70,13 @@ class Fleet:
             resource = self.store.holder(ric.id)
             if not resource or resource.meta.uid != ric.resource.meta.uid:
                 return
-            status = {key: value for key, value in resource.status.items() if key != "pendingDeletes"}
+            stored = resource.status
+            status = {key: value for key, value in stored.items() if key != "pendingDeletes"}
             if ric.checked:
-                status = self._status(ric, resource)
+                status = self._status(ric, stored)
             if pending := list(ric.pending_deletes):
                 status["pendingDeletes"] = _refs(pending)
-            if status != resource.status:
+            if status != stored:
                 await self.store.put_status(resource, status)
             ric.saved_deletes = frozenset(pending)
 
@@ -89,7 +90,7 @@ class Fleet:
     def warn(self, ric: Ric, reason: str, message: str) -> None:
         self._events.warn(self.store.kind, ric.resource.meta.key, ric.resource.meta.uid, reason, message)
 
-    def _status(self, ric: Ric, stored: Resource) -> Json:
+    def _status(self, ric: Ric, stored: Json) -> Json:
         verdict = {
             State.AVAILABLE: Verdict(Health.READY, "Available", "the RIC answers"),
             State.SYNCHRONIZING: Verdict(Health.RECONCILING, "Synchronizing", "the RIC's policies are being restored"),
@@ -100,7 +101,7 @@ class Fleet:
             fits = len(schema) <= room
             room -= len(schema) * fits
             types.append({"id": type_id} | ({"schema": orjson.loads(schema)} if fits else {}))
-        status = judged(verdict, ric.resource.meta.generation, stored.status) | {
+        status = judged(verdict, ric.resource.meta.generation, stored) | {
             "state": ric.state,
             "dialect": ric.dialect,
             "policyTypes": types,
@@ -123,7 +124,8 @@ def _was_reached(resource: Resource) -> bool:
 
 
 def address_of(resource: Resource) -> tuple[str, str]:
-    return _normal_form(resource.spec["baseUrl"]), _normal_form(resource.spec.get("controller", {}).get("baseUrl", ""))
+    spec = resource.spec
+    return _normal_form(spec["baseUrl"]), _normal_form(spec.get("controller", {}).get("baseUrl", ""))
 
 
 @lru_cache(4096)

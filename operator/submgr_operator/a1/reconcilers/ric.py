@@ -95,6 +95,10 @@ class Ric:
         """Id, managed elements, type ids and state: what the APIs say of a RIC."""
         return self.id, self.managed_elements, sorted(self.types), self.state
 
+    def manages(self, element: str) -> bool:
+        # Looking at the text first spares a search through all RICs from parsing each one's spec.
+        return orjson.dumps(element).decode() in self.resource.spec_json and element in self.managed_elements
+
     def lacks(self, type_id: str, policy_id: str) -> bool:
         """Is the policy known not to be there?"""
         if recent := self._since_listing.get((type_id, policy_id)):
