@@ -75,12 +75,18 @@ async def burst(rig: Rig, sizes: Sizes) -> Figures:
 
 
 async def full(rig: Rig, sizes: Sizes) -> Figures:
-    """43,000 declared resources on 1,000 nodes. Filling takes long, so the release then gets the same ones."""
+    """43,000 resources of an xApp on 1,000 nodes. Filling takes long, so the release then gets the same ones."""
     if not (rig.operator and rig.bare):
         return Figures()
     await rig.ric.add_nodes([node_name(index) for index in range(len(rig.ric.nodes), sizes.nodes)])
-    await rig.bare.apply(sizes.full, AT_ONCE, [node.name for node in rig.ric.nodes], rig.xapp)
     first = rig.operator
+    await first.stop()
+    first.controls["keepOnNodeLoss"] = True
+    await first.start()
+    rig.ric.register(f"127.0.0.1:{(port := free_port())}")
+    async with Load(first.rest_port, port, [node.name for node in rig.ric.nodes]) as load:
+        await load.run(sizes.full, AT_ONCE)
+    await quiet_writes(rig)
     second = Operator(rig.bare.cluster, rig.ric, controls=first.controls)
     figures = Figures(await _shake(rig, first, second, sizes.full))
     if rig.release:
