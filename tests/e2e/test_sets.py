@@ -14,7 +14,7 @@ from tests.e2e.admission import mutating
 from tests.e2e.fleet import SETS, a_set, apply_set, child, counts, fleet, label, runs, shown, try_set
 from tests.e2e.stories import running
 from tests.e2e.world import condition, item
-from tests.e2e.xapp_requests import detail, params, post
+from tests.e2e.xapp_requests import configured, detail, params, post
 
 REFUSAL = "ricRequest/action-not-supported"
 
@@ -145,6 +145,16 @@ async def test_a_template_that_the_schema_cannot_judge_stalls_and_touches_no_nod
     await apply_set(world, xapp, template={"xapp": {"host": "1::2::3", "rmrPort": 4560}})
     assert "spec.template.spec.xapp.host" in condition(await world.reason("all", "InvalidSpec", **SETS))["message"]
     assert (await world.get(child(node)))["metadata"]["generation"] == 1
+
+    async def suspends_and_resumes(reason):
+        for suspend, left in ((True, ""), (None, "01")):
+            await world.request("PATCH", world.path("all", **SETS), {"spec": {"suspend": suspend}})
+            await until(lambda left=left: runs([node]) == [left])
+            await world.reason("all", reason, **SETS)
+
+    await suspends_and_resumes("InvalidSpec")
+    async with configured(world, maxSetBytesPerNamespace=1):
+        await suspends_and_resumes("QuotaExceeded")
 
 
 async def test_expressions_select_and_a_change_of_function_is_bounded_too(world, xapp):

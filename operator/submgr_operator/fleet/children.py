@@ -1,6 +1,6 @@
 """The writes to a set's E2Subscriptions."""
 
-from submgr_core.scheduler import Places
+from submgr_core.scheduler import Places, sliced
 from submgr_operator.fleet.assessment import Assessment, Need, SetSpec
 from submgr_operator.fleet.facts import NODE_LABEL
 from submgr_operator.kube.api import Api, ApiError, Json, Key, key_of
@@ -11,7 +11,7 @@ from submgr_operator.resources import e2_subscription_set, template_metadata
 from submgr_operator.resources.e2_subscription import KIND, XAPP_LABEL
 from submgr_operator.resources.e2_subscription_set import SET_LABEL
 from submgr_operator.subscriptions.controller import Controller
-from submgr_operator.subscriptions.store import Stored
+from submgr_operator.subscriptions.store import Stored, is_lasting
 
 _WRITES_AT_ONCE = 8
 
@@ -51,9 +51,7 @@ class Children:
                 obj = {**KIND.new(*key, **metadata, ownerReferences=[reference]), "spec": spec}
                 await self._create(obj, wanted, owner["uid"])
             elif need is Need.SUSPEND:
-                await self._patch(
-                    child, {"metadata": {}, "spec": {"suspend": wanted.spec.suspend or None}}, uid=child.uid
-                )
+                await self._suspend(child, bool(wanted.spec.suspend))
             elif need is Need.ADOPT:
                 found = (await self._store.read(key))["metadata"]
                 if found.get("labels", {}).get(SET_LABEL) != labels[SET_LABEL]:
@@ -67,6 +65,26 @@ class Children:
                 given = template_metadata.from_template(whole.get("metadata", {}))
                 old = {"spec": whole.get("spec") or child.spec, "metadata": given}
                 await self._patch(child, _replacing(old, {"spec": spec, "metadata": metadata}), uid=child.uid)
+
+    async def follow_suspend(self, owner: str, suspend: bool) -> None:
+        """For a set whose spec is not followed otherwise. Raises ApiError; one child's refusal stops no other."""
+        refusal = None
+        async for child in sliced(list(self.informer.items.values())):
+            if child.owner == owner and child.suspended != suspend and not child.deleting:
+                try:
+                    async with self._turn:
+                        await self._suspend(child, suspend)
+                except ApiError as error:
+                    if not is_lasting(error):
+                        raise
+                    refusal = error
+                except Overridden:
+                    continue  # Another try would end the same way.
+        if refusal:
+            raise refusal
+
+    async def _suspend(self, child: Stored, suspend: bool) -> None:
+        await self._patch(child, {"metadata": {}, "spec": {"suspend": suspend or None}}, uid=child.uid)
 
     async def _create(self, obj: Json, wanted: SetSpec, owner: str) -> None:
         """Any other field that comes out changed gets one more try with a patch, but these two cannot be patched."""

@@ -39,11 +39,13 @@ class StoredSet(Head):
     """One version of an E2SubscriptionSet. Its spec may be large, and is read only once the quota has room for it."""
 
     size: int
+    suspended: bool
     status: Json
 
     @classmethod
     def parse(cls, obj: Json) -> "StoredSet":
-        return cls(*head_of(obj), size=len(orjson.dumps(obj["spec"])) + _BYTES_PER_SET, status=obj["status"])
+        size = len(orjson.dumps(obj["spec"])) + _BYTES_PER_SET
+        return cls(*head_of(obj), size=size, suspended=bool(obj["spec"].get("suspend")), status=obj["status"])
 
 
 @dataclass(slots=True)
@@ -130,8 +132,10 @@ class Sets:
             one = self._sets[place] = _Set(key, stored.uid, place[1], Rollout(stored.status.get("rolledOut", "")))
         if (one.generation != stored.generation or not one.size) and not await self._read_spec(one, stored):
             return 0.0
-        if isinstance(wanted := one.wanted, Verdict):  # The children stay as they are.
-            return await self._report(one, wanted, stored.status) or (None if one.size else _QUOTA_RETRY_SECONDS)
+        if isinstance(wanted := one.wanted, Verdict):  # The children keep their template.
+            report_in = await self._report(one, wanted, stored.status)
+            await self._children.follow_suspend(one.uid, stored.suspended)
+            return report_in or (None if one.size else _QUOTA_RETRY_SECONDS)
         assert wanted
         await self._assess(one, wanted)
         if due := one.rollout.due(wanted, _WRITES_PER_PASS):
