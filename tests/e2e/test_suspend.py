@@ -60,3 +60,12 @@ async def test_a_suspended_set_leaves_its_nodes_unnoticed_by_others_and_returns_
     await until(lambda: list(map(running, nodes)) == before)
     await receives(world, nodes[0], shared, xapp)
     assert [[verb for verb, _ in traffic(node)] for node in nodes] == [["subscribe", "delete", "subscribe"]] * 3
+
+    await world.request("PATCH", world.path("all", **SETS), {"spec": {"suspend": True}})
+    await suspended("all", **SETS)
+    assert (await planned())[1] == {"made": 0, "deleted": 0}
+    said = await reported(capsys, plan.run([str(tmp_path / "set.yaml")], world.namespace, False, "json"))
+    assert [one["reason"] for one in said["findings"]] == ["StaysSuspended"]
+    await apply_set(world, xapp, **options)
+    assert (await world.get("all", **SETS))["spec"]["suspend"]
+    assert await planned(suspend=False) == ({"resumed": 3}, {"made": 3, "deleted": 0})

@@ -5,11 +5,13 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
+import orjson
+
 from submgr_core import e2sm
 from submgr_core.spelling import did_you_mean
 from submgr_operator.commands import a1, admission, cluster, manifests, text
 from submgr_operator.commands.admission import Fault
-from submgr_operator.commands.fleet import Fleet, selected
+from submgr_operator.commands.fleet import LAST_APPLIED, Fleet, selected
 from submgr_operator.commands.forecast import Forecast, Outcome
 from submgr_operator.commands.manifests import Findings, Resource
 from submgr_operator.fleet.assessment import Count, Need, SetSpec
@@ -41,8 +43,28 @@ async def report(api: Api, paths: Sequence[str], namespace: str) -> Json:
     kinds |= {near_rt_ric.KIND} if a1_policy.KIND in kinds else set()
     lists = await asyncio.gather(*(cluster.listed(api, kind) for kind in kinds))
     stored = {kind.name: {key_of(one): one for one in found} for kind, found in zip(kinds, lists, strict=True)}
+    for one in resources:
+        if (old := stored[one.crd.kind.name].get(one.key)) and await _stays_suspended(api, one, old):
+            one.obj["spec"]["suspend"] = True
+            one.parsed = SetSpec.parse(one.obj["spec"]) if isinstance(one.parsed, SetSpec) else one.parsed
+            message = "it was suspended by hand, and kubectl apply leaves that; to resume it, write suspend: false"
+            findings.add("warning", "StaysSuspended", one, Fault(("spec",), message))
     leases = await cluster.leases(api, cluster.OPERATOR)
     return _Plan(stored, Vitals.of(leases[0]) if leases else None, findings).report(resources)
+
+
+async def _stays_suspended(api: Api, resource: Resource, old: Json) -> bool:
+    """An apply removes a field that the file lacks only if an earlier apply has set it, and no patch or edit."""
+    if not old.get("spec", {}).get("suspend") or "suspend" in resource.obj["spec"]:
+        return False
+    with suppress(ValueError, LookupError, TypeError):
+        if "suspend" in orjson.loads(old["metadata"]["annotations"][LAST_APPLIED])["spec"]:
+            return False
+    whole = await api.send("GET", resource.crd.kind.path(*resource.key), managed_fields=True)
+    return any(
+        one["operation"] == "Update" and "f:suspend" in one.get("fieldsV1", {}).get("f:spec", ())
+        for one in whole.document["metadata"].get("managedFields", ())
+    )
 
 
 class _Plan:

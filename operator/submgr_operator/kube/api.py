@@ -193,6 +193,7 @@ class Api:
         query: Mapping[str, str] | None = None,
         timeout: float = 10.0,
         largest: float = math.inf,
+        managed_fields: bool = False,
     ) -> Response:
         """One attempt, with no regard to the Lease. Raises ApiError. A watch is left open, for `events_of`."""
         client, query = self._credentials.client, query or {}
@@ -214,7 +215,8 @@ class Api:
                     raise await _refusal(response)
                 if "watch" not in query:
                     response.document = await nesting.parse(await _read(response, largest))
-                    _trim(response.document)
+                    if not managed_fields:
+                        _trim(response.document)
                 return response
         except ApiError as error:
             if error.status not in (404, 409, 410):
