@@ -64,7 +64,7 @@ FIELDS = [
         "annotations",
         "version",
     ),
-    *("values", "measurementIds", "retries", "route", "rmr_port", "id", "status", "metadata"),
+    *("values", "measurementIds", "retries", "route", "rmr_port", "id", "status", "metadata", "suspend"),
 ]
 
 
@@ -125,6 +125,15 @@ async def test_check_accepts_exactly_what_the_api_server_and_the_operator_accept
         ),
         (single, "spec.items.0.actions.0.definition.kpm.style", 4),
         (single, "spec.xapp.host", "xn--a"),
+        (single, "spec.suspend", None),
+        (single, "spec.suspend", "true"),
+        (single, "spec.route", None),
+        (single, "metadata.annotations", None),
+        (single, "spec.items.0.actions.0.definition.kpm.labels", None),
+        (several, "spec.suspend", True),
+        (several, "spec.nodeSelector.matchLabels", {"a": None}),
+        (several, "spec.template.metadata", None),
+        (several, "spec.maxUnavailable", None),
         (several, "spec.maxUnavailable", "0%"),
         (several, "spec.template.spec.onNodeLoss", "Delete"),
         (several, "spec.template.spec.ranFunctionId", 2),
@@ -151,12 +160,14 @@ async def test_check_accepts_exactly_what_the_api_server_and_the_operator_accept
         return all(map(condition, found)) and found
 
     invalid = {one["metadata"]["name"] for one in await until(judged, 60) if condition(one)["reason"] == "InvalidSpec"}
-    errors = [one for one in check.report([str(tmp_path)])["findings"] if one["severity"] == "error"]
+    findings = check.report([str(tmp_path)])["findings"]
+    errors = [one for one in findings if one["severity"] == "error"]
     refused = {Path(one["file"]).stem for one in errors if one["reason"] != "IdInUse"}
     for name in of_a1 & refused & stored:  # No A1 service runs here, and what it alone refuses is its own code's word.
         (document,) = files.read(f"{tmp_path / name}.yaml")
         if not admission.admit(manifests.CRDS[document.value["kind"]], document.value)[1]:
             refused.remove(name)
+    refused |= {Path(one["file"]).stem for one in findings if one["reason"] == "EmptyValue"}  # We apply server-side.
     for name in sorted(refused ^ (names - stored | invalid)):
         print(
             name,
@@ -181,12 +192,14 @@ async def test_what_plan_predicts_is_what_applying_does(world, xapp, tmp_path, m
         kinds += [{"definition": one, "type": "policy"} for one in ("01", "02")]
         return [item(id, **chance.choice(kinds)) for id in chance.sample((1, 2, 3), chance.randint(1, 3))]
 
-    def something():
+    def something(may_suspend):
+        suspend = {"suspend": True} if may_suspend and chance.random() < 0.5 else {}
         if (name := chance.choice(("a", "b", "c", "all", "all", "label"))) == "all":
             return a_set(
                 world,
                 xapp,
                 *items(),
+                **suspend,
                 maxUnavailable="100%",
                 nodeSelector={
                     "matchLabels": {"story": world.namespace},
@@ -198,10 +211,16 @@ async def test_what_plan_predicts_is_what_applying_does(world, xapp, tmp_path, m
             metadata = {"name": nodes[2].name.replace("_", "-"), "labels": {"skip": chance.choice(("yes", "no"))}}
             return head | {"kind": "E2Node", "metadata": metadata}
         spec = {"node": homes[name].name, "ranFunctionId": 2, "xapp": chance.choice((xapp, other)).spec}
-        return head | {"spec": spec | {"items": items()}}
+        return head | {"spec": spec | {"items": items()} | suspend}
+
+    def toggled():
+        """One of those that were applied, with nothing changed but `suspend`."""
+        obj = chance.choice(list(applied.values()))
+        spec = {name: value for name, value in obj["spec"].items() if name != "suspend"}
+        return obj | {"spec": spec | ({} if "suspend" in obj["spec"] else {"suspend": True})}
 
     async def held():
-        """The instance id of each item, once everything has settled."""
+        """The instance id of each item, and the items that are suspended, once everything has settled."""
         sets, found = await world.list(**SETS), await world.list()
         ids = {
             (one["metadata"]["name"], each["id"]): each.get("instanceId")
@@ -210,35 +229,52 @@ async def test_what_plan_predicts_is_what_applying_does(world, xapp, tmp_path, m
         }
         labels = (await shown(world, nodes[2], "CONNECTED"))["metadata"]["labels"]
         children = 0 if not sets else 2 if labels.get("skip") == "yes" else 3
+        suspended = {one["metadata"]["name"] for one in (*sets, *found) if one["spec"].get("suspend")}
         settled = all(
-            condition(one).get("status") == "True" and "deletionTimestamp" not in one["metadata"]
+            condition(one, "Suspended" if one["metadata"]["name"] in suspended else "Ready").get("status") == "True"
+            and "deletionTimestamp" not in one["metadata"]
             for one in (*sets, *found)
         )
-        settled &= sum("." in one["metadata"]["name"] for one in found) == children
-        return settled and {id for _, id in world.ric.subscriptions} == set(ids.values()) and [ids]
+        present = sum("." in one["metadata"]["name"] for one in found)
+        settled &= (
+            present <= children == sets[0]["status"].get("desired") if "all" in suspended else present == children
+        )
+        paused = {key for key in ids if key[0] in suspended}
+        return settled and {id for _, id in world.ric.subscriptions} == running(ids, paused) and (ids, paused)
+
+    def running(ids, paused):
+        return {id for key, id in ids.items() if key not in paused}
 
     async def planned():
         async with cluster.connected() as api:
             return await plan.report(api, [str(file)], world.namespace)
 
-    before = {}
-    for _ in range(14):
-        file.write_text(json.dumps(something()))
+    before, was_paused, applied = {}, set(), {}
+    for step in range(23):
+        obj = toggled() if step >= 14 and step % 3 else something(may_suspend=step >= 14)
+        applied |= {obj["metadata"]["name"]: obj} if "spec" in obj else {}
+        file.write_text(json.dumps(obj))
         said = await planned()
         assert said["errors"] == 0, said
         await world.kubectl("apply", "--server-side", "-f", file)
-        (after,) = await until(held, 30)
+        after, paused = await until(held, 30)
         old, new = set(before.values()), set(after.values())
         kept = sum(before.get(key) == id for key, id in after.items())
         counts, ids = said["items"], said["instanceIds"]
-        assert said["e2Subscriptions"] == {"made": len(new - old), "deleted": len(old - new)}, file.read_text()
+        ran, runs = running(before, was_paused), running(after, paused)
+        assert said["e2Subscriptions"] == {"made": len(runs - ran), "deleted": len(ran - runs)}, file.read_text()
         assert ids["after"] - ids["before"] == len(new) - len(old)
-        assert counts["made"] + counts["replaced"] == len(new - old)
-        assert counts["made"] + counts["replaced"] + counts["shared"] == len(after) - kept
+        if not counts["suspended"]:  # An item that is suspended is counted as nothing else.
+            assert counts["made"] + counts["replaced"] == len(new - old)
+            assert counts["made"] + counts["replaced"] + counts["shared"] == len(after) - kept
+        woken = sum(after.get(key) == before[key] for key in was_paused - paused)
+        assert counts["resumed"] <= woken <= counts["resumed"] + counts["updated"]
+        assert len(paused - was_paused) <= counts["suspended"] <= len(paused)
         assert counts["deleted"] == len(before.keys() - after.keys())
         assert {name for name, count in (await planned())["items"].items() if count} <= {"unchanged"}
-        before, seen = after, seen + Counter(counts)
-    assert "SUBMGR_SEED" in os.environ or seen.keys() >= {"made", "shared", "replaced", "updated", "deleted"}
+        before, was_paused, seen = after, paused, seen + Counter(counts)
+    outcomes = {"made", "shared", "replaced", "updated", "deleted", "suspended", "resumed"}
+    assert "SUBMGR_SEED" in os.environ or seen.keys() >= outcomes
 
 
 async def test_a_misspelt_measurement_is_found_before_it_reaches_a_node(world, xapp, tmp_path, monkeypatch, capsys):

@@ -71,6 +71,23 @@ def admit(crd: Crd, obj: Json) -> tuple[Json, list[Fault]]:
     return stored, faults
 
 
+def empty_values(crd: Crd, obj: Json) -> Iterator[FieldPath]:
+    """The nulls in an admitted spec that no default replaces. Only a server-side apply does not drop them."""
+
+    def within(schema: Json, value: Any, path: FieldPath) -> Iterator[FieldPath]:
+        if value is None and "default" not in schema:
+            yield path
+        elif isinstance(value, list) and "items" in schema:
+            for index, item in enumerate(value):
+                yield from within(schema["items"], item, (*path, index))
+        elif isinstance(value, dict):
+            for name, part in value.items():
+                if field := schema.get("properties", {}).get(name, schema.get("additionalProperties")):
+                    yield from within(field, part, (*path, name))
+
+    return within(_schema(crd)["properties"].get("spec", {}), obj.get("spec", {}), ("spec",))
+
+
 def changes(crd: Crd, old: Json, new: Json) -> Iterator[Fault]:
     """The fields of the spec that must keep their stored value, and do not."""
     spec = _schema(crd)["properties"].get("spec", {})

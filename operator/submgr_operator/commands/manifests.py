@@ -117,6 +117,9 @@ def load(paths: Sequence[str], namespace: str, findings: Findings) -> tuple[list
         for fault in (faults := faults or list(_refused_by_the_operator(resource))):
             findings.add("error", "Invalid", resource, fault)
         if not faults:
+            for path in admission.empty_values(crd, document.value):
+                message = "has no value; kubectl apply drops it, but a server-side apply, as Flux makes, is refused"
+                findings.add("warning", "EmptyValue", resource, Fault(path, message))
             if earlier := accepted.get((crd.kind.name, resource.key)):
                 message = f"it replaces the one at {earlier.document.file}:{earlier.document.line}"
                 findings.add("warning", "Repeated", resource, Fault(("metadata", "name"), message))
