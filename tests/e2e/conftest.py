@@ -105,6 +105,23 @@ async def own_world(cluster, namespace, no_operator, request):
 
 
 @pytest.fixture
+async def lone_world():
+    """As `own_world`, on a control plane of its own: for a story that restores it, or judges all that is in it."""
+    with ControlPlane(controllers=False) as cluster:
+        world = World(cluster)
+        world.namespace = "default"
+
+        async def open(**options):
+            await world.open("ricplt", **options)
+            return world
+
+        yield open
+        await world.close()
+        world.print_logs()
+        world.check_logs()
+
+
+@pytest.fixture
 async def node(world):
     return await world.node()
 

@@ -4,25 +4,10 @@ import asyncio
 import shutil
 import sys
 
-import pytest
-
-from submgr_lab.cluster import ControlPlane
 from submgr_lab.ric import until
 from tests.e2e.fleet import SETS, apply_set, label
 from tests.e2e.stories import paused, receives, running, traffic
-from tests.e2e.world import World, item
-
-
-@pytest.fixture
-async def restorable():
-    """A world on a control plane of its own, since a restore would confuse the shared one's controllers."""
-    with ControlPlane(controllers=False) as cluster:
-        world = World(cluster)
-        world.namespace = "default"
-        await world.open("ricplt")
-        yield world
-        await world.close()
-        world.check_logs()
+from tests.e2e.world import item
 
 
 def take_snapshot(cluster):
@@ -47,8 +32,8 @@ async def resend(world, *arguments):
     return (await process.communicate())[0].decode(), process.returncode
 
 
-async def test_after_a_restore_the_node_runs_what_the_records_say(restorable):
-    world = restorable
+async def test_after_a_restore_the_node_runs_what_the_records_say(lone_world):
+    world = await lone_world()
     node, xapp = await world.node(), await world.ric.xapp()
     kept = await world.subscribe("kept", node, xapp, item(definition="01"))
     deleted = await world.subscribe("deleted", node, xapp, item(definition="02"))

@@ -19,9 +19,9 @@ from tests.e2e.xapp_requests import params, post
 
 
 async def test_status_alone_names_each_part_that_is_away_and_the_quota_that_plan_foresaw(
-    own_world, tmp_path, monkeypatch, capsys
+    lone_world, tmp_path, monkeypatch, capsys
 ):
-    world = await own_world(controls={"maxItemsPerXapp": 2})
+    world = await lone_world(controls={"maxItemsPerXapp": 2})
     await as_viewer(world.cluster, tmp_path, monkeypatch)
     ric, node, xapp = world.ric, await world.node(functions=OPAQUE), await world.ric.xapp()
     await world.subscribe("mine", node, xapp)
