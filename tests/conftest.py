@@ -1,6 +1,12 @@
+import gc
 import logging
+import os
 
 import pytest
+
+# Both trade memory for time: the second is for the API server, etcd and kubectl.
+gc.set_threshold(50_000, 20, 20)
+os.environ.setdefault("GOGC", "300")
 
 
 @pytest.fixture(autouse=True)

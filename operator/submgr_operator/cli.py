@@ -1,5 +1,7 @@
 """The `submgr` command, which only dispatches."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -72,4 +74,6 @@ def _global_options(
 
 def main() -> None:
     """kubectl runs `kubectl e2 ...` as the program `kubectl-e2`, which is installed beside `submgr`."""
+    gc.set_threshold(20_000, 20, 20)  # By default the collector would walk all modules and resources again and again.
+    atexit.register(gc.freeze)  # Collecting at exit would only waste time.
     app(prog_name="kubectl e2" if Path(sys.argv[0]).name == "kubectl-e2" else "submgr")

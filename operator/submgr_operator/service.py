@@ -71,7 +71,6 @@ class Options:
 
 async def serve(options: Options, environ: Mapping[str, str], service: "type[Service] | None" = None) -> None:
     logs.configure()
-    gc.set_threshold(20_000, 20, 20)  # by default the collector would walk all subscriptions again and again
     config = ConfigFile(options.config, Settings.parse)
     try:
         rmr, sdl = RmrConfig.from_env(environ, config.current.rmr.prot_port), SdlConfig.from_env(environ)
@@ -81,7 +80,6 @@ async def serve(options: Options, environ: Mapping[str, str], service: "type[Ser
     rmr = replace(rmr, bind=options.bind or rmr.bind, table_source=source, sends=e2_termination.SENDS | {INDICATION})
     async with Api() as api:
         await (service or Service)(api, config, rmr, sdl, options).run()
-    gc.freeze()  # Collecting at exit would only take CPU from a successor on the same machine.
 
 
 class Service:

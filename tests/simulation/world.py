@@ -163,6 +163,6 @@ def simulate(seed):
     return world
 
 
-def caught(kind):
-    """Whether some seed has a finding of this kind."""
-    return any(found.startswith(kind) for seed in range(1000) for found in simulate(seed).verdict)
+def caught(kind, likely=0):
+    """Whether some seed has a finding of this kind. The `likely` seed has had one, and only saves time."""
+    return any(found.startswith(kind) for seed in (likely, *range(2000)) for found in simulate(seed).verdict)

@@ -69,7 +69,7 @@ def test_without_the_write_ahead_subscriptions_leak(monkeypatch):
         return planned
 
     monkeypatch.setattr(Allocation, "plan", plan_and_act)
-    assert caught("leaked")
+    assert caught("leaked", 108)
 
 
 def test_without_the_recovery_delete_subscriptions_leak(monkeypatch):
@@ -77,7 +77,7 @@ def test_without_the_recovery_delete_subscriptions_leak(monkeypatch):
         return OnNode.NOTHING if (found := on_node(*arguments)) is OnNode.DOUBT else found
 
     monkeypatch.setattr(recovery, "_on_node", trusting)
-    assert caught("leaked")
+    assert caught("leaked", 26)
 
 
 def test_a_delete_that_is_not_recorded_first_is_noticed(monkeypatch):
@@ -87,16 +87,16 @@ def test_a_delete_that_is_not_recorded_first_is_noticed(monkeypatch):
 
 def test_without_counting_the_sends_a_report_runs_twice(monkeypatch):
     monkeypatch.setattr(outcomes, "sent", lambda sub, onto_nothing: None)
-    assert caught("runs twice")
+    assert caught("runs twice", 35)
 
 
-@pytest.mark.parametrize("finding", ["runs twice", "leaked", "two at once"])
-def test_flexric_suffers_if_it_is_taken_for_any_other_node(monkeypatch, finding):
+@pytest.mark.parametrize(("finding", "seed"), [("runs twice", 29), ("leaked", 26), ("two at once", 5)])
+def test_flexric_suffers_if_it_is_taken_for_any_other_node(monkeypatch, finding, seed):
     monkeypatch.setattr(links, "e2sm", SimpleNamespace(identify_all=lambda functions: ()))
-    assert caught(finding)
+    assert caught(finding, seed)
 
 
-@pytest.mark.parametrize("finding", ["lost", "leaked"])
-def test_a_restore_that_is_not_acted_on_is_noticed(monkeypatch, finding):
+@pytest.mark.parametrize(("finding", "seed"), [("lost", 410), ("leaked", 40)])
+def test_a_restore_that_is_not_acted_on_is_noticed(monkeypatch, finding, seed):
     monkeypatch.setattr(Restores, "_on_restore", lambda self: None)
-    assert caught(finding)
+    assert caught(finding, seed)

@@ -54,4 +54,4 @@ def test_if_lost_node_state_is_taken_for_removal_subscriptions_leak(monkeypatch)
             known.remove(name)
 
     monkeypatch.setattr(KnownNodes, "count_absent", hasty)
-    assert caught("leaked")
+    assert caught("leaked", 484)
