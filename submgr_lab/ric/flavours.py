@@ -1,4 +1,4 @@
-"""Nodes that behave as srsRAN, OAI and O-RAN SC's e2sim do. docs/nodes.md says how each habit is known."""
+"""Nodes that behave as srsRAN, OAI and O-RAN SC's e2sim do. docs/tested.md says which were run, and which only read."""
 
 import asyncio
 import json
