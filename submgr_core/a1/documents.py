@@ -10,6 +10,7 @@ from yarl import URL
 
 Json = dict[str, Any]
 
+FINGERPRINT = r"^[0-9A-Fa-f]{2}(:?[0-9A-Fa-f]{2}){31}$"
 LONGEST_ID = 256
 LONGEST_URL = 2048
 LARGEST_POLICY = 64 * 1024

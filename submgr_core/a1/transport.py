@@ -9,11 +9,10 @@ from typing import Protocol
 
 import orjson
 
-from submgr_core.a1.documents import Invalid
+from submgr_core.a1.documents import FINGERPRINT, Invalid
 from submgr_core.http_client import LARGEST_ANSWER, Answer, HttpClient, NoAnswer
 
 TIMEOUT = 10.0
-FINGERPRINT = r"^[0-9A-Fa-f]{2}(:?[0-9A-Fa-f]{2}){31}$"
 
 Trust = ssl.SSLContext | bytes
 """The authorities to trust, or the SHA-256 digest of the one certificate to accept."""

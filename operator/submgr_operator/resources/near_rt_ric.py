@@ -5,8 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from submgr_core.a1.configuration import MOST_MANAGED_ELEMENTS
-from submgr_core.a1.documents import LONGEST_ID, LONGEST_URL
-from submgr_core.a1.transport import FINGERPRINT
+from submgr_core.a1.documents import FINGERPRINT, LONGEST_ID, LONGEST_URL
 from submgr_operator.kube.api import Kind
 from submgr_operator.kube.schema import READY_COLUMNS, Column, Crd, Model, Status, rules
 
