@@ -99,6 +99,7 @@ class Service:
         self._links = Links()
         self._subscriptions = Informer(api, e2_subscription.KIND, Stored.for_cache)
         self._nodes = Informer(api, e2_node.KIND, StoredNode.parse)
+        self._links.mirrored = self._is_mirrored
         self._sets = Informer(api, e2_subscription_set.KIND, StoredSet.parse)
         address = f"{options.bind}:{options.ops_port}"
         self._replica = Replica(api, "submgr", self._namespace, address, [self._subscriptions, self._nodes, self._sets])
@@ -142,6 +143,10 @@ class Service:
 
     def _settings(self) -> Settings:
         return self._config.current
+
+    def _is_mirrored(self, node: str) -> bool:
+        stored = self._nodes.items.get(("", e2_node.resource_name(node)))
+        return stored is not None and stored.present
 
     def _apply(self, settings: Settings) -> None:
         logging.getLogger().setLevel(settings.log_level)

@@ -24,6 +24,8 @@ class Links:
         self.outage: str | None = None
         self.heard = False
         """The source has been read once, or has said why not."""
+        self.mirrored: Callable[[str], bool] = lambda name: False
+        """Whether the cluster shows that this node exists, though the source may have lost its record."""
         self._checked = True
         self._drops: Counter[str] = Counter()
         self._links: dict[str, Link] = {}
@@ -76,7 +78,7 @@ class Links:
 
     def never_heard_of(self, name: str) -> bool:
         """E2 Manager keeps the records of disconnected nodes, so nothing can have reached a node that has none."""
-        return self._checked and self.heard and not self.outage and name not in self.nodes
+        return self._checked and self.heard and not self.outage and name not in self.nodes and not self.mirrored(name)
 
     def why_not_up(self, name: str) -> str:
         if node := self.nodes.get(name):

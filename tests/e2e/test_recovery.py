@@ -10,6 +10,7 @@ import pytest
 
 from submgr_core import e2ap
 from submgr_lab.ric import until
+from tests.e2e.fleet import shown
 from tests.e2e.stories import gives, receives, running, traffic
 from tests.e2e.world import API, condition, item
 from tests.e2e.xapp_requests import detail, params, post
@@ -267,3 +268,21 @@ async def test_a_timed_out_route_call_and_a_late_xapp_are_made_good(world, node,
     assert xapp.notifications[0]["SubscriptionInstances"][0]["TimeoutType"] == "RTMGR-Timeout"
     await until(lambda: rtmgr.entries == {late_id: {late.address}})
     assert traffic(node) == [("subscribe", late_id)]
+
+
+async def test_an_unanswered_request_is_deleted_at_a_node_that_only_its_e2node_still_shows(own_world):
+    world = await own_world()
+    node, other, xapp = await world.node(), await world.node(), await world.ric.xapp()
+    await shown(world, node, "CONNECTED")
+    node.script.drop_answers = 100
+    await world.apply("unanswered", node, xapp)
+    await until(lambda: node.subscriptions)
+    world.operator.kill()
+    node.heal()
+    await world.request("DELETE", world.path("unanswered"))
+    world.redis.stop()
+    world.redis.start()
+    await world.ric.e2mgr.record(other.state)
+    await world.operator.start()
+    await until(lambda: not node.subscriptions)
+    await world.delete("unanswered")

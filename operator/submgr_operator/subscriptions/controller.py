@@ -17,7 +17,7 @@ from submgr_operator.subscriptions.interface import Amend, Amendment, Instance, 
 from submgr_operator.subscriptions.lifecycle import Phase
 from submgr_operator.subscriptions.quotas import Quotas
 from submgr_operator.subscriptions.reconcile import reconcile
-from submgr_operator.subscriptions.resending import predates
+from submgr_operator.subscriptions.resending import as_of, predates
 from submgr_operator.subscriptions.resource import Resource
 from submgr_operator.subscriptions.store import Stored, SubscriptionStore
 from submgr_operator.subscriptions.tombstones import Tombstones
@@ -72,7 +72,7 @@ class Controller:
             found async for one, stored in sliced(resources.items()) for found in claiming.read_claim(one, stored)
         ]
         removals = Quotas(lambda: context.settings().controls)
-        buried = {tombstone.instance_id: tombstone for tombstone in tombstones}
+        buried = {tombstone.instance_id: as_of(context.restore, tombstone) for tombstone in tombstones}
         restored = {
             one.allocation async for one, stored in sliced(resources.items()) if predates(stored, context.restore)
         }

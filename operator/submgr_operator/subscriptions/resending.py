@@ -2,10 +2,12 @@
 
 Each request is a text. Status repeats it once it has been carried out, so a new leader carries out the others."""
 
+from datetime import datetime
+
 from submgr_core.subscriptions import planner
 from submgr_core.subscriptions.model import Member
 from submgr_operator.subscriptions.allocation import Allocation
-from submgr_operator.subscriptions.store import Stored
+from submgr_operator.subscriptions.store import Stored, Tombstone
 
 OBSERVED_RESEND, OBSERVED_RESTORE = "observedResend", "observedRestore"
 
@@ -13,6 +15,17 @@ OBSERVED_RESEND, OBSERVED_RESTORE = "observedResend", "observedRestore"
 def predates(stored: Stored, restore: str) -> bool:
     """Is the resource's status from before the latest restore of the cluster?"""
     return bool(restore) and stored.status.get(OBSERVED_RESTORE) != restore
+
+
+def as_of(restore: str, tombstone: Tombstone) -> Tombstone:
+    """A tombstone may have come back with the latest restore, and its id may have been sent again until then."""
+    if not (restore and tombstone.sent_before):
+        return tombstone
+    try:
+        until = int(datetime.fromisoformat(restore).timestamp() + 2) * 10**9
+    except ValueError:
+        return tombstone._replace(sent_before=0)
+    return tombstone._replace(sent_before=max(tombstone.sent_before, until))
 
 
 class Resends:
