@@ -122,7 +122,7 @@ class Engine:
             watching = not spec.registered and self.links.link(node).flexric
             if unique := watching or function in self._tuning().unique_requestor_functions:
                 self.ids.pass_over(partial(self._requestor_id_in_use, node), most=UNIQUE_REQUESTOR_IDS)
-            instance_id = self.ids.take(changed)
+            instance_id = self.ids.take(changed, (node, function, spec.digest))
             if instance_id is None:
                 return None
             sub = self._add(instance_id, node, function, spec.digest)
@@ -275,6 +275,7 @@ class Engine:
         self._by_node.setdefault(node, {})[instance_id] = sub
         if is_report(digest):
             self._reports.setdefault((node, function, digest), []).append(sub)
+            self.ids.shared((node, function, digest))
         return sub
 
     def _hold(self, instance_id: int) -> Subscription:

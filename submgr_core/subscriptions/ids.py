@@ -1,7 +1,7 @@
 """The pool of instance ids. A freed id goes to the back, so that late messages do not meet its next owner."""
 
 from collections import deque
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Hashable
 
 from submgr_core.scheduler import Waiters
 
@@ -21,6 +21,7 @@ class Ids:
         self._queue = deque[int]()
         self._queued = bytearray()
         self._waiting = Waiters(self._queue.__len__)
+        self._waiting_for: dict[Hashable, dict[Callable[[], None], None]] = {}
 
     def fill(self, highest: int) -> None:
         """Call once it is known which ids are held."""
@@ -39,15 +40,23 @@ class Ids:
                 return
             self._queue.rotate(-1)
 
-    def take(self, when_free: Callable[[], None]) -> int | None:
-        """The next id. If there is none, `when_free` is called once one has been freed for it."""
+    def take(self, when_free: Callable[[], None], purpose: Hashable = None) -> int | None:
+        """The next id. If there is none, `when_free` is called once one has been freed for it, or is `shared`."""
+        if not self._waiting:
+            self._waiting_for.clear()
         while self._queue:
             instance_id = self._queue.popleft()
             self._queued[instance_id] = 0
             if instance_id not in self._held:
                 return instance_id
         self._waiting.add(when_free)
+        self._waiting_for.setdefault(purpose, {})[when_free] = None
         return None
+
+    def shared(self, purpose: Hashable) -> None:
+        """Those who wait with this purpose can now join an id that another holds."""
+        for wake in self._waiting_for.pop(purpose, ()):
+            wake()
 
     def free(self, instance_id: int) -> None:
         if instance_id < len(self._queued):

@@ -23,7 +23,27 @@ def test_nodes_and_routes_equal_what_is_wanted_once_the_faults_stop(first):
 
 @pytest.mark.parametrize(
     "seed",
-    [305, 365, 1789, 2241, 2330, 3294, 5313, 7057, 8959, 10268, 14742, 44005, 64004, 71083, 74909, 79315, 91632, 95127],
+    [
+        305,
+        365,
+        1789,
+        2241,
+        2330,
+        3294,
+        5313,
+        7057,
+        8959,
+        10268,
+        14742,
+        38878,
+        44005,
+        64004,
+        71083,
+        74909,
+        79315,
+        91632,
+        95127,
+    ],
 )
 def test_seeds_that_have_exposed_a_fault_are_clean(seed):
     assert not simulate(seed).verdict
