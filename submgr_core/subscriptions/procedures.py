@@ -22,7 +22,7 @@ from submgr_core.e2ap import (
 from submgr_core.subscriptions import flexric, outcomes, planner
 from submgr_core.subscriptions.links import Links
 from submgr_core.subscriptions.model import Failure, OnNode, Reason, Running, Subscription, Tuning, is_policy
-from submgr_core.subscriptions.node_queue import Answer, Exchange, NodeQueue, Request
+from submgr_core.subscriptions.node_queue import Answer, Exchange, NodeQueue, Request, has_no_ids
 from submgr_core.work import now
 
 log = logging.getLogger(__name__)
@@ -217,6 +217,9 @@ class Procedures:
         if exchange.answer and exchange.sends > 1:
             # A next leader could take the other answer, and then our request's, for those to its own two messages.
             sub.send_at = max(sub.send_at, now() + timeout)
+        if exchange.answer and has_no_ids(exchange.answer) and before is OnNode.COPIES:
+            sub.on_node = OnNode.DOUBT  # The node has just accepted this id, so the failure may be meant for another.
+            return
         # Some nodes ignore the delete of an id that they lack.
         lacks_it = before is OnNode.FEWER_COPIES and exchange.sends and not (exchange.answer or sub.link.flexric)
         if lacks_it or (exchange.answer and outcomes.confirms_delete(exchange.answer)):

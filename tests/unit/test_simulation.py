@@ -37,6 +37,7 @@ def test_nodes_and_routes_equal_what_is_wanted_once_the_faults_stop(first):
         14742,
         38878,
         44005,
+        62860,
         64004,
         71083,
         74909,
