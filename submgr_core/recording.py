@@ -92,7 +92,8 @@ def functions(node: Node) -> dict[int, tuple[str, e2sm.Function]]:
     try:
         return {int(one["id"]): (str(one.get("oid", "")), e2sm.Function.from_status(one)) for one in node.functions}
     except (LookupError, TypeError, ValueError, AttributeError) as error:
-        raise RecordingError(f"the functions of {node.node!r} are not as an E2Node lists them: {error!r}") from None
+        why = f"the field {error} is missing" if isinstance(error, KeyError) else error
+        raise RecordingError(f"the functions of {node.node!r} are not as an E2Node lists them: {why}") from None
 
 
 def read(path: Path) -> Iterator[Entry | CutOff]:

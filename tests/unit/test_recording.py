@@ -69,7 +69,7 @@ def test_a_recording_has_its_gaps_and_opens_wherever_it_was_cut_off(tmp_path):
         (lambda whole: whole + whole, "line 9: a second recording begins"),
         (lambda whole: re.sub(rb'"time":"[^"]*', b'"time":"9999-12-31T23:59:59Z', whole), "line 4: time"),
         (lambda whole: re.sub(rb'"time":"[^"]*', b'"time":"0001-01-01T00:00:00+05:00', whole), "line 4: time"),
-        (lambda whole: whole.replace(b'"style":', b'"stile":'), "not as an E2Node lists them"),
+        (lambda whole: whole.replace(b'"style":', b'"stile":'), "E2Node lists them: the field 'style' is missing"),
     ],
 )
 def test_a_wrong_file_is_refused_with_the_cause(tmp_path, damage, said):

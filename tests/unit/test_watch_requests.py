@@ -172,6 +172,15 @@ def test_a_node_without_the_later_styles_is_asked_in_the_layout_of_version_2_00(
     assert "ul-rSRP" in str(later)
 
 
+@pytest.mark.parametrize("version", ["v2.00", "v2.01"])
+def test_an_early_version_is_asked_in_style_3_though_the_node_also_has_style_4(version):
+    function = offering({1: ["A"], 3: ["B"], 4: ["B", "C"]})
+    for wish, right in [({"per_ue": True}, [3]), ({"names": ["B"]}, [3]), ({}, [1, 3])]:
+        assert [one.style for one in asked(function, kpm_version=version, **wish)[0]] == right
+    with pytest.raises(e2sm.E2smError, match=f"KPM {version} has no condition .* in style 4"):
+        asked(function, kpm_version=version, names=["C"])
+
+
 def rc_function(case):
     return e2sm.identify("1.3.6.1.4.1.53148.1.1.2.3", CASES[case]["definition"])
 

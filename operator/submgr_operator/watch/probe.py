@@ -134,7 +134,8 @@ class _Probe:
         if not (missed := sum(one["verdict"] == "NotJoined" for one in items)):
             return ""
         statuses = (item for one in self._membership.mirror.items.values() for item in one.status.get("items", ()))
-        why = next((item["message"] for item in statuses if "message" in item), "they changed meanwhile")
+        late = f"the operator had not done so after {_PATIENCE_SECONDS:g} s, or they changed meanwhile; try again"
+        why = next((item["message"] for item in statuses if "message" in item), late)
         return f"It could not share {text.counted(missed, 'item')}: {why}."
 
 

@@ -29,7 +29,10 @@ def propose(wish: Wish, offer: Offer) -> list[tuple[Payload, Payload]]:
 
 def _by_style(wish: Wish, offer: Offer) -> dict[int, list[str]]:
     """Styles 2 and 5 are left out, since they need the ids of UEs."""
-    usable = [style for style in ((4, 3) if wish.per_ue else (1, 4, 3)) if ("", style) in offer.by_style]
+    about_ues = (3, 4) if _lacks_tests(wish.kpm_version) else (4, 3)
+    usable = [style for style in (about_ues if wish.per_ue else (1, *about_ues)) if ("", style) in offer.by_style]
+    if _lacks_tests(wish.kpm_version) and not wish.names:
+        usable = [style for style in usable if style != 4] or usable
     by_style = {style: offer.names("", style) for style in usable}
     known = [name for names in by_style.values() for name in names.values()]
     if not known:
@@ -48,6 +51,11 @@ def _by_style(wish: Wish, offer: Offer) -> dict[int, list[str]]:
     return chosen
 
 
+def _lacks_tests(version: str) -> bool:
+    """These versions have no test that picks all UEs or a slice, so only the labels of style 3 can do that."""
+    return "" < version < "v2.02"
+
+
 def _choices_of_ues(style: int, wish: Wish, offer: Offer) -> list[Json]:
     """The fields that pick UEs, once for each slice that the node can be asked for."""
     if style == 1:
@@ -58,7 +66,7 @@ def _choices_of_ues(style: int, wish: Wish, offer: Offer) -> list[Json]:
     if not version and max(number for _, number in offer.by_style) <= 3:
         version = "v2.00"
         wish.note("the node has no KPM style above 3, so it is asked as version 2.00; --kpm-version chooses another")
-    if "" < version < "v2.02":  # These have neither of the tests below.
+    if _lacks_tests(version):
         if style != 3:
             raise E2smError(f"KPM {version} has no condition that picks all UEs or a slice in style {style}")
         labels = [{"sst": one.sst, "sd": one.sd or None} for one in slices] or [{}]
