@@ -7,3 +7,5 @@ rtmgr:
 controls:
   # A new leader asks for its route table instead of waiting a minute for the next push.
   routeTableSource: service-$(RIC_NAMESPACE)-rtmgr-rmr.$(RIC_NAMESPACE):4560
+  # This is used only with `nodeSource: e2mgr`.
+  e2mgrUrl: http://service-$(RIC_NAMESPACE)-e2mgr-http.$(RIC_NAMESPACE):3800

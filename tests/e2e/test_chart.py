@@ -97,6 +97,8 @@ def test_one_setting_leaves_no_trace_of_the_usual_namespace(render, kustomize):
         built = str([one for (kind, _), one in objects(text).items() if kind != "CustomResourceDefinition"])
         assert re.findall(r".{30}(?:(?<!submgr\.)ricplt|RIC_NAMESPACE)", built) == []
         assert "'name': 'service-ric2-submgr-rmr'" in built
+    config = objects(render(parts).stdout)["ConfigMap", "submgr-config"]["data"]["submgr-config.yaml"]
+    assert "ricplt" not in Settings.model_validate(config).model_dump_json()  # No default brings it back.
 
 
 @pytest.mark.parametrize("where", [{}, {"namespace": "ricplt"}])
