@@ -99,43 +99,61 @@ async def test_a_declared_resource_with_notify_is_notified_under_its_name(world,
 
 
 @pytest.fixture
-async def quick_retries(world):
+async def quick_retries(world, request):
+    """Its parameter is the time for an answer. A short one would also hit a healthy xApp on a busy machine."""
     operator = world.operator
     config = yaml.safe_load(operator.config_file.read_text()) | {"subscription": {"retryCount": 3, "retryDelay": 0.1}}
-    config["controls"]["notifyTimeout_ms"] = 400
+    config["controls"]["notifyTimeout_ms"] = getattr(request, "param", 20_000)
     await reloading(operator, lambda: operator.config_file.write_text(yaml.safe_dump(config)))
     yield
     await reloading(operator, operator.write_config)
+
+
+async def assert_undelivered(world, rest_id, why):
+    status = (await recorded(world, rest_id, "Undelivered"))["status"]
+    assert why in status["items"][0]["notification"]["message"] and status["items"][0]["state"] == "Active"
+    assert status["warnings"][0]["reason"] == "NotificationUndelivered"
+
+
+def event_ids(notifications):
+    return [one["SubscriptionInstances"][0]["XappEventInstanceId"] for one in notifications]
 
 
 async def test_an_xapp_that_does_not_answer_200_is_tried_again_and_keeps_its_subscription(
     world, opaque_node, quick_retries
 ):
     node = opaque_node
-    late, wrong, hung, dead, moved, healthy = xapps = [await world.ric.xapp() for _ in range(6)]
-    late.status, wrong.status, hung.delay, redirects = 503, 204, 30, []
+    late, wrong, dead, moved, healthy = xapps = [await world.ric.xapp() for _ in range(5)]
+    wrong.status, redirects, late_attempts = 204, [], []
 
     async def redirect(request):
         redirects.append(request.path)
         return web.Response(status=307, headers={"Location": f"http://127.0.0.1:{healthy.http_port}{request.path}"})
 
+    async def refuse_the_first(request):
+        late_attempts.append(json.loads(await request.read()))
+        return web.Response(status=200 if late_attempts[1:] else 503)
+
     await dead.http.stop()
-    moved.http_port = free_port()
-    await (listener := Listener("127.0.0.1", moved.http_port, redirect)).start()
-    ids = [await accepted(world, params(node, xapp, detail(1), detail(2))) for xapp in xapps[1:]]
-    await recorded(world, ids[-1])
-    rest_id = await accepted(world, params(node, late, detail(1), detail(2)))
-    await until(lambda: late.attempts)
-    late.status = 200
-    await recorded(world, rest_id)
-    assert [one["SubscriptionInstances"][0]["XappEventInstanceId"] for one in late.notifications] == [1, 2]
-    for rest_id, why in zip(ids, ("204", "no answer in time", "connect", "307"), strict=False):
-        status = (await recorded(world, rest_id, "Undelivered"))["status"]
-        assert why in status["items"][0]["notification"]["message"] and status["items"][0]["state"] == "Active"
-        assert status["warnings"][0]["reason"] == "NotificationUndelivered"
-    await listener.stop()
-    assert [one["SubscriptionInstances"][0]["XappEventInstanceId"] for one in wrong.attempts] == [1, 1, 1, 2, 2, 2]
+    for xapp, handler in ((moved, redirect), (late, refuse_the_first)):
+        await xapp.http.stop()
+        xapp.http = Listener("127.0.0.1", xapp.http_port, handler)
+        await xapp.http.start()
+    ids = {xapp: await accepted(world, params(node, xapp, detail(1), detail(2))) for xapp in xapps}
+    for xapp in (late, healthy):
+        await recorded(world, ids[xapp])
+    for xapp, why in ((wrong, "204"), (dead, "connect"), (moved, "307")):
+        await assert_undelivered(world, ids[xapp], why)
+    assert (event_ids(late_attempts), event_ids(wrong.attempts)) == ([1, 1, 2], [1, 1, 1, 2, 2, 2])
     assert (len(redirects), len(healthy.attempts), len(node.subscriptions)) == (6, 2, 1)
+
+
+@pytest.mark.parametrize("quick_retries", [200], indirect=True)
+async def test_an_xapp_that_hangs_is_given_up_on_and_keeps_its_subscription(world, opaque_node, xapp, quick_retries):
+    xapp.delay = 30
+    rest_id = await accepted(world, params(opaque_node, xapp, detail(1), detail(2)))
+    await assert_undelivered(world, rest_id, "no answer in time")
+    assert len(opaque_node.subscriptions) == 1
 
 
 async def test_http_port_zero_means_no_notification(world, node, xapp):
