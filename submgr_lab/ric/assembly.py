@@ -160,7 +160,7 @@ class Ric:
         added = [self._create([name], ReplayNode, True, functions)[0] for name, functions in replay.functions.items()]
         for node in added:
             assert isinstance(node, ReplayNode)
-            node.replay = replay
+            node.replay, node.must_wait = replay, self.e2term.is_backed_up
         return await self._announce(added)
 
     def _create(

@@ -2,7 +2,7 @@
 
 import asyncio
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -20,6 +20,7 @@ _Wanted = tuple[str, int, bytes, tuple[tuple[str, bytes | None], ...]]
 _HEAD = struct.Struct(">dI")
 _BUFFERED_BYTES = 1024 * 1024
 _ENTRIES_A_READ = 32
+_LOOK_AGAIN_SECONDS = 0.01
 
 
 def _wanted(node: str, function: int, trigger: bytes, actions: tuple[e2ap.Action, ...]) -> _Wanted:
@@ -108,6 +109,8 @@ class ReplayNode(E2Node):
 
     flavour = "replay"
     replay: Replay
+    must_wait: Callable[[], bool]
+    """Whether an xApp has fallen so far behind that it would lose indications."""
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -142,6 +145,8 @@ class ReplayNode(E2Node):
         for time, pdu in _entries(path):
             first = time if first is None else first
             await asyncio.sleep(max(begins + (time - first) / self.replay.speed - clock(), 0))
+            while self.must_wait():
+                await asyncio.sleep(_LOOK_AGAIN_SECONDS)
             with suppress(e2ap.E2apError):
                 if isinstance(message := self._codec.decode(pdu), e2ap.Indication):
                     message = replace(message, action_id=ours.get(message.action_id, message.action_id), **ids)  # type: ignore[arg-type]

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from submgr_core.rmr import Frame, MessageType, RmrError, RouteTable
-from submgr_core.rmr.port import LIBRMR, Connection
+from submgr_core.rmr.port import LIBRMR, MAX_UNSENT_BYTES, Connection
 from submgr_core.rmr.port import Port as Sockets
 from submgr_lab import LabError
 from submgr_lab.ric.service import Service
@@ -54,6 +54,11 @@ class Port:
             with suppress(RmrError):
                 self._sockets.write(address, self._encode(frame))
         return bool(address)
+
+    def is_backed_up(self) -> bool:
+        """Whether a receiver reads so slowly that messages for it would soon be dropped."""
+        transports = (one.transport for one in self._sockets.dialled.values() if not one.transport.is_closing())
+        return any(one.get_write_buffer_size() > MAX_UNSENT_BYTES // 2 for one in transports)
 
     def route(self, frame: Frame) -> bool:
         """Send by the table, without waiting. False if there is no route; what an absent peer misses is lost."""

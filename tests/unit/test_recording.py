@@ -1,15 +1,19 @@
 """What `submgr watch --record` writes, and what `--from` and the lab make of a file that is cut off or wrong."""
 
+import asyncio
 import gzip
 import re
 import subprocess
 import sys
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from submgr_core import e2sm, recording
+from submgr_core import e2ap, e2sm, recording
+from submgr_core.rmr import Frame
+from submgr_lab.ric import Ric, until
 from submgr_lab.ric.flavours import captured_functions
 from submgr_lab.ric.replay import Replay
 from submgr_operator.watch import WatchError
@@ -111,3 +115,23 @@ def test_a_replayed_node_offers_what_the_real_one_did(tmp_path, flavour):
 def test_a_recording_of_the_real_flexric_agent_prints_what_was_seen_live():
     command = [sys.executable, "-m", "submgr_operator", "watch", "--from", VECTORS / "flexric-recording.jsonl"]
     assert subprocess.check_output(command, text=True) == (VECTORS / "flexric-recording.csv").read_text()
+
+
+async def test_a_fast_replay_waits_for_an_xapp_that_reads_slowly(tmp_path):
+    *head, first = record(path := tmp_path / "run.jsonl").splitlines(keepends=True)[:4]
+    count, size = 200, 100_000  # This is more than the lab and the kernel buffer together.
+    path.write_bytes(b"".join(head) + re.sub(rb'"pdu":"\w*', b'"pdu":"' + b"ff" * size, first) * count)
+    request = next(one for one in recording.read(path) if isinstance(one, recording.Request))
+    connections = asyncio.Queue()
+    xapp = await asyncio.start_server(lambda *ends: connections.put_nowait(ends), "127.0.0.1", limit=2 * size)
+    async with xapp, Ric(nodes=0) as ric:
+        (node,) = await ric.add_recorded_nodes(Replay(path, tmp_path, speed=1000))
+        ric.e2term.table.seed(f"newrt|start\nrte|12050|127.0.0.1:{xapp.sockets[0].getsockname()[1]}\nnewrt|end\n")
+        wanted = e2ap.SubscriptionRequest(123, 1, request.function, request.trigger, request.content.actions)
+        node.receive(Frame(12010, e2ap.Codec().encode(wanted), meid=node.name))
+        reader, writer = await connections.get()
+        with closing(writer):
+            await until(ric.e2term.is_backed_up)
+            async with asyncio.timeout(30):
+                frames = [await reader.readuntil(b"\xff" * size) for _ in range(count)]
+    assert len(set(frames)) == count
