@@ -30,6 +30,8 @@ class Links:
         self._drops: Counter[str] = Counter()
         self._links: dict[str, Link] = {}
         self._seen_at: dict[str, float] = {}
+        self._last_flexric: set[str] = set()
+        """These were FlexRIC when their record was removed. The agent may still come back with all that it ran."""
         self._connected_names: list[str] | None = None
         """Sorted; None after a change."""
 
@@ -52,7 +54,8 @@ class Links:
 
     def on_removed(self, name: str) -> None:
         if name in self.nodes:
-            self.on_node(Node(name, Connection.DISCONNECTED))
+            self.on_node(Node(name, Connection.DISCONNECTED, functions=self.nodes[name].functions))
+            (self._last_flexric.add if self.link(name).flexric else self._last_flexric.discard)(name)
             del self.nodes[name], self._seen_at[name]
             self._changed(name)
 
@@ -67,7 +70,7 @@ class Links:
         node = self.nodes.get(name)
         if node is None:
             gone = self._checked and name in self._drops
-            link = Link(up=not self._checked, down=gone, drops=self._drops[name])
+            link = Link(up=not self._checked, down=gone, drops=self._drops[name], flexric=name in self._last_flexric)
         else:
             up = node.connected or (not self._checked and node.connection is not Connection.UNDER_RESET)
             flexric = any(function.like_flexric for function in e2sm.identify_all(node.functions))

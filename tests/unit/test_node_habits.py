@@ -303,6 +303,21 @@ async def test_flexric_that_a_long_stall_has_put_behind_is_served_and_warned_of_
 
 
 @story(Make.FLEXRIC)
+async def test_flexric_is_cleaned_up_even_if_its_record_was_deleted_while_it_was_away(story):
+    await story.ready("deleted")
+    await story.ready("kept")
+    story.delete("deleted")
+    story.world.process.known_nodes.remove(story.node.name)
+    await story.becomes("kept", "Reconciling", "WaitingForNode")
+    await story.until(lambda: len(story.world.records.resources) == 1)
+    story.monkeypatch.setattr(story.world.random, "random", lambda: 0.99)  # The agent does not restart.
+    story.node.repeat_setup()
+    await story.becomes("kept", "Ready", "Subscribed")
+    await story.until(lambda: not story.world.records.tombstones)
+    assert list(copies(story).values()) == [1]
+
+
+@story(Make.FLEXRIC)
 async def test_an_old_flexric_that_aborts_on_the_clean_up_is_subscribed_to_after_the_second_abort(story):
     def abort_on_a_delete(request, standard, send=story.node.send):
         if isinstance(request, e2ap.DeleteRequest):
