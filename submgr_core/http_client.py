@@ -1,15 +1,14 @@
 """The one httpx set-up, for every outgoing HTTP call but those to the API server.
 
 httpx runs on the aiohttp transport, which takes a third of the CPU of its own and lets us judge resolved addresses.
+Requests go straight to it, as `httpx.AsyncClient` would add only what we do not want: cookies, redirects and proxies.
 """
 
 import asyncio
-import logging
 import re
 import socket
 import ssl
 from collections.abc import Callable, Mapping
-from http.cookiejar import CookieJar, DefaultCookiePolicy
 from typing import NamedTuple, Self
 
 import aiohttp
@@ -21,8 +20,6 @@ from submgr_core import names, problems
 
 LARGEST_ANSWER = 4 * 1024 * 1024
 _DOT_SEGMENT = re.compile(r"(?<=/)\.\.?(?=/|\?|$)")
-
-logging.getLogger("httpx").setLevel(logging.WARNING)  # it would log each URL, with any password in it
 
 
 class Answer(NamedTuple):
@@ -66,14 +63,9 @@ class HttpClient:
             )
             return aiohttp.ClientSession(connector=connector, cookie_jar=aiohttp.DummyCookieJar())
 
-        self._client = httpx.AsyncClient(
-            # The connector above verifies peers. The transport's own context is never used, so it need load nothing.
-            transport=AiohttpTransport(client=session, verify=ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)),
-            cookies=CookieJar(DefaultCookiePolicy(allowed_domains=())),
-            follow_redirects=False,
-            trust_env=False,
-            timeout=None,  # httpx limits each read, which a peer that drips bytes would never reach
-        )
+        # The connector above verifies peers. The transport's own context is never used, so it need load nothing.
+        self._transport = AiohttpTransport(client=session, verify=ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT))
+        self._closed = False
 
     async def __aenter__(self) -> Self:
         return self
@@ -82,7 +74,8 @@ class HttpClient:
         await self.close()
 
     async def close(self) -> None:
-        await self._client.aclose()
+        self._closed = True
+        await self._transport.aclose()
 
     async def request(
         self,
@@ -95,8 +88,8 @@ class HttpClient:
         largest: int = LARGEST_ANSWER,
     ) -> Answer:
         """Raises NoAnswer. `url` is escaped already, `body` is JSON, and `timeout` covers the whole call.
-        With `largest=0` the answer's body is not read."""
-        if self._client.is_closed:
+        With `largest=0` the answer's body is not read. A user and password in `url` are sent as Basic credentials."""
+        if self._closed:
             raise NoAnswer("the connection was closed", sent=False)
         # httpx would resolve a name such as ".." in the path, and so call another resource.
         url = _DOT_SEGMENT.sub(lambda dots: "%2E" * len(dots[0]), url)
@@ -105,8 +98,11 @@ class HttpClient:
             fields["Content-Type"] = "application/json"
         try:
             request = httpx.Request(method, url, content=body, headers={**fields, **(headers or {})})
+            if request.url.userinfo:
+                request = next(httpx.BasicAuth(request.url.username, request.url.password).auth_flow(request))
+                request.url = request.url.copy_with(userinfo=b"")
             async with asyncio.timeout(timeout):
-                response = await self._client.send(request, stream=True)
+                response = await self._transport.handle_async_request(request)
                 try:
                     return Answer(response.status_code, await _read(response, largest) if largest else b"")
                 finally:

@@ -1,6 +1,7 @@
 """The one HTTP client, against servers of our own on loopback."""
 
 import asyncio
+import base64
 import hashlib
 import ssl
 from contextlib import asynccontextmanager
@@ -51,6 +52,14 @@ async def test_a_name_in_the_path_stays_a_name():
     async with peer(OK) as (port, heads), HttpClient() as http:
         assert await http.request("GET", f"http://127.0.0.1:{port}/a%2Fb/../.", timeout=10) == (200, b"hi")
     assert heads[0].startswith("GET /a%2Fb/%2E%2E/%2E ")
+
+
+@pytest.mark.parametrize(("written", "meant"), [("u:p%40ss", "u:p@ss"), ("u:%E2%82%AC", "u:€"), ("u", "u:")])
+async def test_a_user_and_password_in_the_url_are_sent_as_basic_credentials(written, meant):
+    async with peer(OK) as (port, heads), HttpClient() as http:
+        assert (await http.request("GET", f"http://{written}@127.0.0.1:{port}/a%2Fb/..", timeout=10)).ok
+    assert heads[0].startswith("GET /a%2Fb/%2E%2E ")
+    assert f"\r\nauthorization: Basic {base64.b64encode(meant.encode()).decode()}\r\n" in heads[0]
 
 
 async def test_the_deadline_and_the_size_limit_stop_a_peer_that_drips():
