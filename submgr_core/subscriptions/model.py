@@ -89,6 +89,11 @@ class Link:
     """The node looks like FlexRIC's agent, whose subscriptions outlast its connections."""
 
     @property
+    def has_record(self) -> bool:
+        """E2 Manager lists the node."""
+        return self.seen_at > -math.inf
+
+    @property
     def empty(self) -> bool:
         """The node is known to run nothing."""
         return self.down and not self.flexric

@@ -155,6 +155,8 @@ def relink(sub: Subscription, link: Link, now: float, aborted: bool = False) -> 
     new connection. FlexRIC may still run it in any case, unless it has `aborted`."""
     earlier, sub.link = sub.link, link
     forgets = aborted or not link.flexric
+    if sub.on_node is OnNode.UNANSWERED and link.flexric and not earlier.flexric:
+        sub.on_node = OnNode.DOUBT  # We gave up on the delete before we knew the node, which answers every one.
     if link.ends(earlier):
         if sub.on_node is not OnNode.NOTHING:
             _count_drop(sub, now)

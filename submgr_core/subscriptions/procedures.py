@@ -131,6 +131,8 @@ class Procedures:
             return False
         earlier, link = queue.link, links.link(node)
         queue.link = link
+        if link.has_record and not earlier.has_record:
+            queue.unanswered_deletes = 0  # The node was probably not connected, so it has not ignored them.
         if aborted := link.ends(earlier) and queue.inbox.connection_ended() and link.flexric:
             log.warning("the node drops after each delete, so it is taken to abort on them", extra={"node": node})
         return aborted

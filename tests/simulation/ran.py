@@ -264,6 +264,8 @@ class SimulatedNode:
             self.world.wrong(f"mixed up: id {request.instance_id} shares a requestor id that should be unique")
         if self.make is Make.FLEXRIC and request.requestor_id != 123 and len(str(request.requestor_id)) != 4:
             self.world.wrong(f"abort: {self.name} got a requestor id that does not have four digits")
+        if self.make is Make.FLEXRIC and held and not update:
+            self.world.wrong(f"copy: {self.name} got id {request.instance_id} again, and may abort on its delete")
         if held and not update and self.make is Make.STANDARD:
             cause = "ricRequest/duplicate-action" if self.names_duplicates else "misc/unspecified"
         elif request.actions[0].definition in self.refuses and self.make is not Make.E2SIM and not self._upgraded:

@@ -5,7 +5,8 @@ from dataclasses import replace
 from itertools import pairwise
 
 from submgr_core import e2ap
-from submgr_core.nodes import RanFunction
+from submgr_core.nodes import Connection, RanFunction
+from submgr_core.subscriptions.links import Links
 from submgr_core.subscriptions.procedures import E2Unreachable, Unreadable
 from submgr_core.work import now
 from submgr_operator.facade.submissions import xapp_spec
@@ -315,6 +316,37 @@ async def test_flexric_is_cleaned_up_even_if_its_record_was_deleted_while_it_was
     await story.becomes("kept", "Ready", "Subscribed")
     await story.until(lambda: not story.world.records.tombstones)
     assert list(copies(story).values()) == [1]
+
+
+async def restart_the_ric_while_the_node_is_away(story):
+    """Redis comes back empty, so the new leader sends deletes to a node that it knows nothing about."""
+    for name in "abc":
+        await story.ready(name)
+    story.monkeypatch.setattr(story.world.random, "random", lambda: 0.99)  # The agent does not restart.
+    story.node._become(Connection.DISCONNECTED, lag=0)
+    for name in "abc":
+        await story.becomes(name, "Reconciling", "WaitingForNode")
+    story.monkeypatch.setattr(Links, "never_heard_of", lambda self, name: False)  # Its E2Node is still there.
+    story.world.rnib.records = {}
+    await story.restart()
+    await asyncio.sleep(20)
+    story.node._become(Connection.CONNECTED, lag=0)
+    for name in "abc":
+        await story.becomes(name, "Ready", "Subscribed")
+
+
+@story(Make.FLEXRIC)
+async def test_deletes_that_were_lost_while_flexric_had_no_record_are_repeated_when_it_returns(story):
+    await restart_the_ric_while_the_node_is_away(story)
+    assert list(copies(story).values()) == [1, 1, 1]
+
+
+@story(Make.SRSRAN)
+async def test_deletes_that_were_lost_while_a_node_had_no_record_do_not_count_as_ignored(story):
+    await restart_the_ric_while_the_node_is_away(story)
+    story.node.slow = 2.5
+    await story.ready("slow")
+    assert list(copies(story).values()) == [1, 1, 1, 1]
 
 
 @story(Make.FLEXRIC)
