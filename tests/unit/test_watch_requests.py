@@ -181,6 +181,23 @@ def test_an_early_version_is_asked_in_style_3_though_the_node_also_has_style_4(v
         asked(function, kpm_version=version, names=["C"])
 
 
+@pytest.mark.parametrize(
+    ("styles", "wish", "said"),
+    [
+        ({4: ["A"]}, Wish(period_ms=20_000), "aborts on a reporting period above"),
+        ({4: ["A"]}, Wish(kpm_version="v2.00"), "has no condition"),
+        ({1: ["A"]}, Wish(per_ue=True), "no KPM measurement in style 3 or 4"),
+    ],
+)
+def test_options_that_kpm_refuses_do_not_bring_rc_events_instead(styles, wish, said):
+    functions = {2: offering(styles), 3: e2sm.identify_all(captured_functions("oai"))[1]}
+    node = Node("gnb", functions, {2: OID, 3: ""})
+    with pytest.raises(e2sm.E2smError, match=said):
+        Measure(wish).spec(node)
+    assert Measure(wish, 3).spec(node)["ranFunctionId"] == 3
+    assert Measure(wish._replace(names=("RRC Message",))).spec(node)["ranFunctionId"] == 3
+
+
 def rc_function(case):
     return e2sm.identify("1.3.6.1.4.1.53148.1.1.2.3", CASES[case]["definition"])
 

@@ -26,8 +26,12 @@ class Measure:
         """Raises E2smError, whose text says why this node cannot be asked."""
         readable = [(id, function) for id, function in node.functions.items() if function.model]
         readable.sort(key=lambda one: (one[1].name != "kpm", one[0]))
-        refusals = []
+        # Options without a name are about KPM. If it refuses them, RC's events are not what was wished.
+        only_options = not self.wish.names and self.wish != e2sm.Wish()
+        refusals: list[e2sm.E2smError] = []
         for id, function in readable:
+            if only_options and refusals and function.name != "kpm":
+                break
             if self.function_id in (None, id):
                 notes: list[str] = []
                 version = self.wish.kpm_version or ("v2.03" if e2sm.clean_oid(node.oids[id]) == _KPM_3 else "")
