@@ -7,6 +7,7 @@ import yaml
 
 from submgr_core import e2sm
 from submgr_lab.ric import until
+from submgr_operator.commands import nodes
 from submgr_operator.commands.explain import run
 from submgr_operator.subscriptions.desired import Desired, item_spec
 from tests.e2e.fleet import SETS, apply_set, child, fleet, shown
@@ -172,9 +173,9 @@ async def test_a_wrong_name_in_the_route_table_and_stale_node_state_are_named(ow
     monkeypatch.setenv("KUBECONFIG", str(world.cluster.kubeconfig))
     node, xapp = await world.node(functions=OPAQUE), await world.ric.xapp()
 
-    async def says(words):
+    async def says(words, name="mine"):
         async def said():
-            await run("mine", world.namespace, "text")
+            await run(name, world.namespace, "text")
             text = " ".join(capsys.readouterr().out.split())
             return words in text and text
 
@@ -196,5 +197,8 @@ async def test_a_wrong_name_in_the_route_table_and_stale_node_state_are_named(ow
     world.redis.stop()
     text = await says("(stale since 20")
     assert ("cannot read node state since 20" in text, "in order" in text) == (True, False)
+    await says("cannot read node state since 20", node.name)
+    await nodes.run("", "", "text")
+    assert "cannot read node state since 20" in capsys.readouterr().err
     world.redis.start()
     await says("Node and route are in order")

@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager
 from datetime import UTC, datetime
 
 from submgr_operator.commands import CommandError
+from submgr_operator.fleet.staleness import STALE_SINCE
 from submgr_operator.kube.api import Api, ApiError, Json, Kind
 from submgr_operator.kube.lease import DURATION, LEASE
 
@@ -65,6 +66,22 @@ async def leading(api: Api, found: list[Json]) -> list[Json]:
     return [
         one for one in again if one["spec"].get("holderIdentity") and renewed(one) != before.get(one["metadata"]["uid"])
     ]
+
+
+def stale_since(found: list[Json] | None) -> str | None:
+    """Since when the operator cannot read node state, by its Leases."""
+    noted = (lease["metadata"].get("annotations", {}).get(STALE_SINCE) for lease in found or ())
+    return next(filter(None, noted), None)
+
+
+def stale_advice(found: list[Json] | None) -> list[str]:
+    """Whatever shows a node's connection says this beside it."""
+    since = stale_since(found)
+    advice = (
+        f"The operator cannot read node state since {since}, so nodes may have gone or returned. "
+        "Check Redis and the DBAAS_* variables, or E2 Manager; the operator's log has the error."
+    )
+    return [advice] if since else []
 
 
 def renewed(lease: Json) -> str:

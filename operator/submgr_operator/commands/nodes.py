@@ -1,5 +1,6 @@
 """`submgr nodes`: the nodes, or what one of them offers."""
 
+import sys
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -18,6 +19,8 @@ async def run(name: str, selector: str, output: str) -> int:
             text.show(
                 list(map(summary, await cluster.listed(api, e2_node.KIND, labelSelector=selector))), output, _list_text
             )
+        for advice in cluster.stale_advice(await cluster.leases(api, cluster.OPERATOR)):
+            print(text.wrap(advice), file=sys.stderr)
     return 0
 
 

@@ -8,7 +8,6 @@ from submgr_core.subscriptions.model import Reason, Stage
 from submgr_core.subscriptions.routing import NO_GROUP_ROUTES
 from submgr_operator.commands import cluster
 from submgr_operator.commands.explain.lookup import Evidence, instance_ids, request_of
-from submgr_operator.fleet.staleness import STALE_SINCE
 from submgr_operator.kube.api import Json
 from submgr_operator.resources.e2_node import resource_name
 from submgr_operator.subscriptions.desired import Desired, InvalidSpec
@@ -115,11 +114,6 @@ def _operator(leases: list[Json] | None) -> Json | None:
     return {"leader": None}
 
 
-def _stale_since(leases: list[Json] | None) -> str | None:
-    noted = (lease["metadata"].get("annotations", {}).get(STALE_SINCE) for lease in leases or ())
-    return next(filter(None, noted), None)
-
-
 def _function(evidence: Evidence) -> Json:
     """The E2Node's entry for the RAN function; empty if there is none."""
     listed = (evidence.node or {}).get("ranFunctions", ())
@@ -132,7 +126,7 @@ def _node(evidence: Evidence) -> Json:
         "name": stored.node,
         "connection": None if evidence.node is None else status.get("connection", "UNKNOWN"),
         "since": status.get("since"),
-        "staleSince": _stale_since(evidence.leases),
+        "staleSince": cluster.stale_since(evidence.leases),
         "ranFunctionId": stored.function,
         "oid": function.get("oid"),
         "serviceModel": function.get("serviceModel"),
@@ -206,10 +200,7 @@ def _advice(found: Json, evidence: Evidence) -> list[str]:
     elif found["state"] == "Unknown":
         steps.append("If this lasts for more than a few seconds, look at the operator's log.")
     if node["staleSince"]:
-        steps.append(
-            f"The operator cannot read node state since {node['staleSince']}, so the node may have gone or returned. "
-            "Check Redis and the DBAAS_* variables, or E2 Manager; the operator's log has the error."
-        )
+        steps += cluster.stale_advice(evidence.leases)
     elif node["connection"] == "UNKNOWN":
         nearest = difflib.get_close_matches(node["name"], evidence.known_nodes, 1)
         steps.append(

@@ -40,7 +40,7 @@ async def of_set(api: Api, key: Key) -> Json:
         "nodes": {name: status.get(name, 0) for name in _FIGURES},
         "failures": status.get("failures", []),
         "warnings": status.get("warnings", []),
-        "next": advice + found["next"],
+        "next": cluster.stale_advice(await cluster.leases(api, cluster.OPERATOR)) + advice + found["next"],
     }
 
 
@@ -68,6 +68,7 @@ async def _of_node(api: Api, node: Json, namespace: str) -> Json:
     found = {"kind": "E2Node", **node, **_subscriptions(on_it)}
     if node["connection"] != "CONNECTED":
         found["next"] = ["Get the node to connect to E2 Termination; nothing is sent until it does."]
+    found["next"][:0] = cluster.stale_advice(await cluster.leases(api, cluster.OPERATOR))
     found["next"].append(f"See what it offers: submgr nodes {node['node']}")
     warnings = {(one["reason"], one["message"]): one for obj in on_it for one in obj["status"].get("warnings", ())}
     return found | {"warnings": list(warnings.values())}
