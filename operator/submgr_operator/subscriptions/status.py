@@ -6,6 +6,7 @@ from submgr_core import e2sm
 from submgr_core.nodes import Node
 from submgr_core.subscriptions import planner
 from submgr_core.subscriptions.model import REQUESTOR_ID, Failure, Progress, Reason, Role, Running, Stage
+from submgr_operator.kube import faults
 from submgr_operator.kube.api import Json
 from submgr_operator.kube.conditions import Health, Verdict, conditions
 from submgr_operator.subscriptions.allocation import Allocation, Slot
@@ -106,7 +107,7 @@ def was_valid(stored: Stored) -> bool:
     """Does status show that a leader has acted on this very spec? These three reasons are given without doing so."""
     status = stored.status
     reasons = {one["reason"] for one in status.get("conditions", ())}
-    unread = reasons & {INVALID_SPEC, "CannotProcess", "Deleting"}
+    unread = reasons & {INVALID_SPEC, faults.REASON, "Deleting"}
     return status.get("observedGeneration") == stored.generation and not unread
 
 
