@@ -37,18 +37,19 @@ def programs(names: Sequence[str], kubernetes: str | None = None, any_release: b
     paths = {name: _given(name) or _built_in(version) / name for name, version in versions.items()}
     if all(path.exists() for path in paths.values()):
         return paths
-    with building("kubernetes"):
-        missing = [name for name in names if not paths[name].exists()]
-        if "kubectl" in missing and (kubectl := _fitting_kubectl()):
-            paths["kubectl"] = kubectl
-            missing.remove("kubectl")
-        if missing and any_release and set(versions.values()) == {KUBERNETES}:
-            # The servers come from one release, so they also replace those of a build that lacks one.
-            taken = [name for name in names if name in missing or (name in SERVERS and not _given(name))]
-            if ready := (not conda.cached(*_CONDA_PACKAGE) and _published(taken)) or _from_conda():
-                return paths | {name: ready / name for name in taken}
-        for version in sorted({versions[name] for name in missing}):
-            go_build.build([name for name in missing if versions[name] == version], version, _built_in(version))
+    missing = [name for name in names if not paths[name].exists()]
+    if "kubectl" in missing and (kubectl := _fitting_kubectl()):
+        paths["kubectl"] = kubectl
+        missing.remove("kubectl")
+    if missing and any_release and set(versions.values()) == {KUBERNETES}:
+        # The servers come from one release, so they also replace those of a build that lacks one.
+        taken = [name for name in names if name in missing or (name in SERVERS and not _given(name))]
+        if ready := (not conda.cached(*_CONDA_PACKAGE) and _published(taken)) or _from_conda():
+            return paths | {name: ready / name for name in taken}
+    for version in sorted({versions[name] for name in missing}):
+        with building("kubernetes"):
+            if unbuilt := [name for name in missing if versions[name] == version and not paths[name].exists()]:
+                go_build.build(unbuilt, version, _built_in(version))
     return paths
 
 
@@ -101,7 +102,8 @@ def _published(names: Sequence[str]) -> Path | None:
     if not set(names) <= set(envtest.PROGRAMS):
         return None
     try:
-        return envtest.unpacked()
+        with building("envtest"):
+            return envtest.unpacked()
     except LabError as error:
         print(f"{error}. Trying conda-forge, and then a build.", file=sys.stderr)
         return None

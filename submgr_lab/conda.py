@@ -19,6 +19,8 @@ def cached(package: str, version: str) -> Path | None:
 def installed(package: str, version: str, *beside: str) -> Path | None:
     """The directory into which the package is installed, or None if it cannot be had. `beside` are further packages
     for the same directory, each as `name==version`."""
+    if target := cached(package, version):
+        return target
     target = _place(package, version)
     with building(package), tempfile.TemporaryDirectory(dir=cache()) as downloads:
         if cached(package, version):
