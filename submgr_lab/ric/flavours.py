@@ -91,6 +91,8 @@ class OaiNode(E2Node):
     _needing_bins = tuple(OAI_BINS)
     aborts_on_unknown_delete = False
     """As versions before October 2023 do."""
+    aborts_on_deleting_a_copy = False
+    """The real agent sometimes does, when it frees one copy of an id and removes the other."""
     _HEADER_TEXTS = b"\x00\x00\x0bMy OAI-MONO\x20MONO\x06OAI"
     _RC_HEADER = bytes.fromhex("080001")
     _RC_UE_CONNECTED = bytes.fromhex("0800000080070000f1100100410100000000000000000000c928800100")
@@ -199,6 +201,9 @@ class OaiNode(E2Node):
     def _delete(self, request: e2ap.DeleteRequest) -> e2ap.Message | None:
         if self.aborts_on_unknown_delete and request.instance_id not in self.subscriptions:
             self._abort("the delete of an id that it lacks")
+            return None
+        if self.aborts_on_deleting_a_copy and self.copies[request.instance_id] > 1:
+            self._abort("the delete of an id that it runs twice")
             return None
         answer = super()._delete(request)
         if self.script.refuse_deletes:

@@ -131,6 +131,17 @@ async def test_oai_accepts_and_then_aborts_at_the_first_report(link, action, why
     assert (link.node.state.connected, link.node.subscriptions) == (False, {})
 
 
+@pytest.mark.parametrize(("habit", "fatal"), [("aborts_on_unknown_delete", 0), ("aborts_on_deleting_a_copy", 2)])
+@pytest.mark.parametrize("copies", [0, 1, 2])
+async def test_oai_can_abort_on_the_delete_of_an_id_that_it_does_not_run_exactly_once(link, habit, fatal, copies):
+    link = await link("oai")
+    setattr(link.node, habit, True)
+    for _ in range(copies):
+        await link.ask(subscribe(1))
+    answer = await link.ask(e2ap.DeleteRequest(123, 1, 2))
+    assert (answer is None, link.node.state.connected) == (copies == fatal, copies != fatal)
+
+
 @pytest.mark.parametrize(("requestor", "arrives_under"), [(123, 1), (124, 2)])
 async def test_oai_finds_the_subscription_for_an_rc_event_by_its_requestor_id(link, requestor, arrives_under):
     link = await link("oai")
