@@ -32,7 +32,8 @@ async def pod(site, program, *args):
         "command": ["python", "-c", Path(__file__).with_name(f"{program}.py").read_text(), *args],
         "env": [{"name": "POD_IP", "valueFrom": {"fieldRef": {"fieldPath": "status.podIP"}}}],
     }
-    spec = {"containers": [container], "restartPolicy": "Never", "terminationGracePeriodSeconds": 0}
+    # With no grace at all, deleting the pod would return while its program still runs.
+    spec = {"containers": [container], "restartPolicy": "Never", "terminationGracePeriodSeconds": 1}
     manifest = {"apiVersion": "v1", "kind": "Pod", "metadata": {"name": name}, "spec": spec}
 
     async def printed():
