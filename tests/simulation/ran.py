@@ -21,6 +21,9 @@ UNSUPPORTED = b"\xee"
 OVERLOAD = e2ap.Cause.parse("misc/control-processing-overload")
 SETUP_RESPONSE_NS = 100_000_000
 """How long after CONNECTED a node gets its E2 Setup Response."""
+MOST_LOST_DELETES = 5
+"""A node is taken to ignore deletes if six in a row, or their answers, are lost. docs/reliability.md excludes that."""
+DELETES = (e2ap.DeleteRequest, e2ap.DeleteResponse, e2ap.DeleteFailure)
 FLEXRIC_FUNCTIONS = (RanFunction(2), RanFunction(142, "0.0.0.0.0.0.0.0.1.142.0"))
 
 
@@ -54,6 +57,7 @@ class SimulatedNode:
         self._stalled_until, self._held_up = 0.0, []
         self._answers, self._last_send, self._on_the_way = 0, None, 0
         self._dropped_at_deletes, self._deleting = 0, False
+        self._lost_deletes = 0
         self.names_duplicates = world.random.random() < 0.7
         self._upgraded = False
         self.refuses = {UNSUPPORTED, *world.random.choice([(), (), [b"\x02"]])}
@@ -148,7 +152,7 @@ class SimulatedNode:
         self._expect_one_at_a_time()
         self._deleting = isinstance(request, e2ap.DeleteRequest)
         message = request, self.state.stamp, time.time_ns()
-        self._on_the_way += self._carry(self._lane("down", request.instance_id), 1.5, 1, self._arrive, message)
+        self._on_the_way += self._carry(request, self._lane("down", request.instance_id), 1.5, 1, self._arrive, message)
 
     def _expect_one_at_a_time(self):
         """FlexRIC's next message waits for an answer, or for ten seconds."""
@@ -205,10 +209,18 @@ class SimulatedNode:
         self.world.note("node", self.name, connection)
         self.world.rnib.write(self.state, lag)
 
-    def _carry(self, lane, latest, copies, deliver, *arguments):
+    def _loses(self, message):
+        if not self.world.fault("message"):
+            return False
+        if isinstance(message, DELETES) and self.make is not Make.E2SIM:
+            self._lost_deletes += 1
+            return self._lost_deletes <= MOST_LOST_DELETES
+        return True
+
+    def _carry(self, message, lane, latest, copies, deliver, *arguments):
         """False if the message is lost."""
         world = self.world
-        if not world.fault("message"):
+        if not self._loses(message):
             delay = world.random.uniform(0, latest) if world.fault("message") else world.latency()
             delay = max(delay, self.slow) if lane[0] == "up" else delay
             self._last[lane] = max(self._last.get(lane, 0) + 1e-6, now() + delay)
@@ -225,10 +237,11 @@ class SimulatedNode:
             self.world.note("from", self.name, answer)
             if self.world.process:
                 self._answers += 1
+                self._lost_deletes = 0 if isinstance(answer, DELETES) else self._lost_deletes
                 self._deleting, self._dropped_at_deletes = False, 0
                 self.world.process.engine.on_message(self.name, answer)
 
-        self._carry(self._lane("up", instance_id), 2.4, 2 if self.world.fault("message") else 1, deliver)
+        self._carry(answer, self._lane("up", instance_id), 2.4, 2 if self.world.fault("message") else 1, deliver)
 
     def _receive(self, request, _, sent_at):
         if sent_at >= self._written_off_at.get(request.instance_id, 0):

@@ -35,6 +35,7 @@ def test_nodes_and_routes_equal_what_is_wanted_once_the_faults_stop(first):
         8959,
         10268,
         14742,
+        21784,
         38878,
         44005,
         62860,
