@@ -82,9 +82,18 @@ class PerModule:
 
 @cache
 def _parse(types: str) -> dict[str, Any]:
-    import asn1tools
+    from asn1tools.parser import ignore_comments
 
-    return dict(asn1tools.parse_string(f"Types DEFINITIONS AUTOMATIC TAGS ::= BEGIN\n{types}\nEND")["Types"])
+    text = ignore_comments(f"Types DEFINITIONS AUTOMATIC TAGS ::= BEGIN\n{types}\nEND")
+    return dict(_grammar().parse_string(text).as_list()[0]["Types"])
+
+
+@cache
+def _grammar() -> Any:
+    """`asn1tools.parse_string` would build it for each text, which takes as long as the parsing."""
+    from asn1tools.parser import create_grammar
+
+    return create_grammar()
 
 
 def _types_within(value: object, seen: set[int]) -> Iterator[Any]:

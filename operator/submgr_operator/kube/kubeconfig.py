@@ -36,7 +36,9 @@ File = Annotated[str, AfterValidator(_beside_its_file)]
 class Section(BaseModel):
     """As in Go, a null counts as absent and an unknown key is passed over."""
 
-    model_config = ConfigDict(strict=True, frozen=True, alias_generator=lambda name: name.replace("_", "-"))
+    model_config = ConfigDict(
+        strict=True, frozen=True, defer_build=True, alias_generator=lambda name: name.replace("_", "-")
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -48,7 +48,9 @@ def _with_models(name: str, part: str) -> Any:
         key: (getattr(model, part) | None, Field(None, description=f"The {part} in terms of {model.title}."))
         for key, model in e2sm.MODELS.items()
     }
-    return Annotated[create_model(name, __base__=Payload, **forms), Field(json_schema_extra=rules(_ONE_FORM))]
+    # This class has no source, and pydantic would search every module for it.
+    model = create_model(name, __base__=Payload, __cls_kwargs__={"use_attribute_docstrings": False}, **forms)
+    return Annotated[model, Field(json_schema_extra=rules(_ONE_FORM))]
 
 
 if TYPE_CHECKING:
