@@ -91,17 +91,18 @@ class Bare:
         await self._call("DELETE", f"{self._path}/{name}")
         await self._watch(version, b'"type":"DELETED"', name.__eq__)
 
-    async def all_show(self, count: int, reason: str) -> None:
-        """Wait until so many resources have shown this reason."""
-        text, listed = f'"reason":"{reason}"'.encode(), await self._call("GET", self._path)
-        names = {one["metadata"]["name"] for one in listed["items"] if text in orjson.dumps(one)}
+    async def all_show(self, count: int, reason: str, change: Callable[[], Awaitable[object]]) -> float:
+        """Seconds from the start of `change` until so many resources have come to show this reason. Nothing is listed,
+        since the API server cannot list a full operator's resources within its time limit."""
+        version, names = _version(await self._call("GET", f"{self._path}?limit=1")), set[str]()
 
         def note(name: str) -> bool:
             names.add(name)
             return len(names) >= count
 
-        if len(names) < count:
-            await self._watch(_version(listed), text, note)
+        started = time.perf_counter()
+        await asyncio.gather(self._watch(version, f'"reason":"{reason}"'.encode(), note), change())
+        return time.perf_counter() - started
 
     async def remaining(self) -> bool:
         return bool((await self._call("GET", f"{self._path}?limit=1"))["items"])

@@ -4,10 +4,11 @@ import asyncio
 import contextlib
 import os
 import statistics
+import sys
 import time
-from collections.abc import Awaitable, Callable
 
 from submgr_core.work import first_of
+from submgr_lab import LabError
 from submgr_lab.bench.load import Load
 from submgr_lab.bench.rig import NODES, Rig, running
 from submgr_lab.bench.scenarios import AT_ONCE, Figures, Sizes, quiet_writes
@@ -91,8 +92,12 @@ async def full(rig: Rig, sizes: Sizes) -> Figures:
     figures = Figures(await _shake(rig, first, second, sizes.full))
     if rig.release:
         first.env = second.env = running(rig.release)
-        await first.start(timeout=600)
-        figures.values |= {f"release {key}": one for key, one in (await _shake(rig, first, second, sizes.full)).items()}
+        try:
+            await first.start(timeout=180)
+            theirs = await _shake(rig, first, second, sizes.full)
+            figures.values |= {f"release {key}": one for key, one in theirs.items()}
+        except (LabError, TimeoutError) as error:  # Our own figures have taken too long to lose them over this.
+            print(f"the release did not get through: {error!r}", file=sys.stderr)
     return figures
 
 
@@ -106,11 +111,6 @@ async def _shake(rig: Rig, leader: Operator, standby: Operator, count: int) -> d
     def lost() -> int:
         return sum(file.read_bytes().count(b"lost the Lease", start) for file, start in logs)
 
-    async def timed(name: str, step: Callable[[], Awaitable[object]]) -> None:
-        started = time.perf_counter()
-        await step()
-        values[name] = time.perf_counter() - started
-
     def note_peak() -> None:
         values["full peak"] = max(values["full peak"], *(peak_bytes(one.pid) / 2**20 for one in both if one.running))
 
@@ -118,13 +118,13 @@ async def _shake(rig: Rig, leader: Operator, standby: Operator, count: int) -> d
         leader.controls["maxTombstonesPerNamespace"] = leader.pid
         leader.write_config()
         await asyncio.sleep(10)
-        await asyncio.gather(*(node.disconnect() for node in rig.ric.nodes))
-        await timed("full dropped", lambda: bare.all_show(count, "WaitingForNode"))
-        await asyncio.gather(*(node.connect() for node in rig.ric.nodes))
-        await timed("full returned", lambda: bare.all_show(count, "Subscribed"))
+        values["full dropped"] = await bare.all_show(count, "WaitingForNode", rig.disconnect_all)
+        values["full returned"] = await bare.all_show(count, "Subscribed", rig.connect_all)
         note_peak()
         leader.kill()
-        await timed("full taken over", lambda: standby.wait(timeout=600))
+        killed_at = time.perf_counter()
+        await standby.wait(timeout=600)
+        values["full taken over"] = time.perf_counter() - killed_at
         await asyncio.sleep(count / 1500)  # Each resource has a first pass after the start.
 
     async def until_lost() -> None:
@@ -134,7 +134,7 @@ async def _shake(rig: Rig, leader: Operator, standby: Operator, count: int) -> d
     with contextlib.ExitStack() as stack:
         for one in both:
             stack.callback(one.kill)
-        await standby.start(leader=False, timeout=600)
+        await standby.start(leader=False, timeout=300)
         stalls = [stack.enter_context(longest_stall(one.pid, one.ops_port)) for one in both]
         await first_of(story(), until_lost())
         note_peak()

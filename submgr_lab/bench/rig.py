@@ -53,6 +53,12 @@ class Rig:
     def nodes(self) -> list[str]:
         return [node.name for node in self.ric.nodes[:NODES]]
 
+    async def disconnect_all(self) -> None:
+        await asyncio.gather(*(node.disconnect() for node in self.ric.nodes))
+
+    async def connect_all(self) -> None:
+        await asyncio.gather(*(node.connect() for node in self.ric.nodes))
+
 
 def running(source: Path) -> dict[str, str]:
     """The variables with which the operator runs from another copy of the source."""

@@ -167,15 +167,18 @@ async def reconnect(rig: Rig, sizes: Sizes) -> Figures:
     await rig.ric.add_nodes([node_name(index) for index in range(len(rig.ric.nodes), sizes.nodes)])
     nodes = list(rig.ric.nodes)
     await bare.apply(len(nodes), AT_ONCE, [node.name for node in nodes], rig.xapp)
-    await asyncio.gather(*(node.disconnect() for node in nodes))
-    await bare.all_show(len(nodes), "WaitingForNode")
+    await bare.all_show(len(nodes), "WaitingForNode", rig.disconnect_all)
     await quiet_writes(rig)
-    started = time.perf_counter()
-    await asyncio.gather(*(node.connect() for node in nodes))
-    await until(lambda: all(node.subscriptions for node in nodes), 300, "all nodes to run their subscriptions")
-    running = time.perf_counter() - started
-    await bare.all_show(len(nodes), "Subscribed")
-    return Figures({"running again": running, "ready again": time.perf_counter() - started})
+    values = {}
+
+    async def come_back() -> None:
+        started = time.perf_counter()
+        await rig.connect_all()
+        await until(lambda: all(node.subscriptions for node in nodes), 300, "all nodes to run their subscriptions")
+        values["running again"] = time.perf_counter() - started
+
+    values["ready again"] = await bare.all_show(len(nodes), "Subscribed", come_back)
+    return Figures(values)
 
 
 SCENARIOS: dict[str, Callable[[Rig, Sizes], Awaitable[Figures]]] = {
