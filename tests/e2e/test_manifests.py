@@ -87,7 +87,8 @@ async def test_the_deployments_own_command_and_rights_serve_the_whole_life_cycle
     dbaas = {"metadata": {"name": "configmap-ricplt-dbaas-appconfig"}, "data": world.redis.env}
     await world.request("POST", f"{NAMESPACE}/configmaps", dbaas)
     await asyncio.to_thread(cluster.kubectl, "apply", "-k", MANIFESTS / "overlays/ric-dep")
-    addresses = {f"service-ricplt-{name}.ricplt": platform for name in ("rtmgr-http", "rtmgr-rmr", "dbaas-tcp")}
+    peers = ("rtmgr-http", "rtmgr-rmr", "dbaas-tcp", "e2mgr-http")
+    addresses = {f"service-ricplt-{name}.ricplt": platform for name in peers}
     pods = {}
 
     async def leads(name):

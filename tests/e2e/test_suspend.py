@@ -11,9 +11,9 @@ from tests.e2e.world import OPAQUE, condition
 
 
 async def test_a_suspended_set_leaves_its_nodes_unnoticed_by_others_and_returns_under_its_ids_after_a_restart(
-    own_world, tmp_path, monkeypatch, capsys
+    lone_world, tmp_path, monkeypatch, capsys
 ):
-    world = await own_world()
+    world = await lone_world()
     await as_viewer(world.cluster, tmp_path, monkeypatch)
     nodes, xapp, other = await fleet(world, 3, functions=OPAQUE), await world.ric.xapp(), await world.ric.xapp()
     options = {"maxUnavailable": 1, "template": {"serviceModel": None, "ranFunctionId": 2}}
